@@ -1,0 +1,32 @@
+import os
+from pathlib import Path
+
+# Before NumPy loads: BLAS threads only fight each other in parallel tests.
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ.setdefault(variable, "1")
+
+import pytest  # noqa: E402
+
+from tests.support.needs import unavailable  # noqa: E402
+
+ROOT = Path(__file__).resolve().parent.parent
+
+pytest_plugins = [
+    f"tests.support.{name}" for name in ("databases", "server") if (ROOT / f"tests/support/{name}.py").exists()
+]
+
+
+def pytest_configure():
+    from hypothesis import settings
+
+    settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
+    settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    """Other people's data files, which the repository does not carry."""
+    folder = Path(os.environ.get("THALWEG_TEST_DATA", ROOT.parent / "shared" / "data"))
+    if not folder.is_dir():
+        unavailable(f"no real data in {folder}; set THALWEG_TEST_DATA")
+    return folder
