@@ -1,0 +1,36 @@
+"""Gathers the commands, and turns our errors into a message and an exit code."""
+
+import io
+import sys
+
+import typer
+
+from app.cli.terminal import warn
+from thalweg.errors import ThalwegError
+
+commands = typer.Typer(
+    name="thalweg",
+    no_args_is_help=True,
+    add_completion=False,
+    # A traceback with local variables would show the token.
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+@commands.callback()
+def thalweg() -> None:
+    """Optimize and calibrate models that are slow to run. Start with `thalweg demo` or `thalweg init`."""
+
+
+def run_command_line() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A redirected stream on Windows has a code page that may lack a parameter's Greek letter.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        commands(prog_name="thalweg")
+    except ThalwegError as error:
+        warn(f"Error: {error}")
+        sys.exit(1)

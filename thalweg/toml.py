@@ -1,0 +1,95 @@
+"""Reads TOML as editors really save it, and explains the mistakes that people make in it."""
+
+import codecs
+import re
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from thalweg.errors import StudyError
+
+_MAX_BYTES = 16 * 2**20
+
+# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+# What a line that does not parse may look like, and the likely fix. The first match is given.
+_SYNTAX_FIXES = (
+    (r"[“”‘’„]", 'Use straight quotes (") in place of the curly ones.'),
+    (r'"[^"]*\\', "Write a path with forward slashes, or in single quotes: 'C:\\models\\run.exe'."),
+    (r"=\s*-?\d+,\d+\s*(#|$)", "Write numbers with a decimal point and no thousands separator."),
+    (r"=\s*-?(\.\d|\d+\.(\D|$))", "Put a digit on both sides of the decimal point: 0.5, 5.0."),
+    (r"=\s*-?[\d.]+[dD][-+]?\d", "Write the exponent with an e: 1.5e-3."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true and false in lower case."),
+    (r"=\s*−", "Use a hyphen (-) as the minus sign."),
+    (r"=\s*(?!true|false|inf|nan)[^\W\d]", 'Put text in quotes: key = "text".'),
+    (r"^\s*\[parameters\]", "Start each parameter with [[parameters]], in double brackets."),
+    (r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),
+    (r"^\s*(;|//)", "Start a comment with #."),
+)
+_UNDECODED = re.compile("[\udc80-\udcff]")
+
+
+def read_toml(path: Path) -> dict[str, Any]:
+    text = _read_text(path)
+    try:
+        document = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise _explain(error, text.split("\n")) from None
+    except (RecursionError, ValueError):
+        raise StudyError(path.name, "a value is too long or nested too deeply") from None
+    # A legacy code page does no harm in a comment. In a value, its letters could only be guessed.
+    if _UNDECODED.search(text) and tomllib.loads(_UNDECODED.sub("?", text)) != document:
+        lines = enumerate(text.split("\n"), start=1)
+        number = next(n for n, line in lines if _UNDECODED.search(line) and not line.lstrip().startswith("#"))
+        raise StudyError(f"line {number}", "the text is not in UTF-8", "Save the file as UTF-8.")
+    return document
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            data = file.read(_MAX_BYTES + 1)
+    except FileNotFoundError:
+        hidden_extension = path.with_name(path.name + ".txt")
+        fix = "Check the path, or write one with `thalweg init`."
+        if hidden_extension.exists():
+            fix = f"Rename {hidden_extension.name}: the editor added .txt to it."
+        raise StudyError(str(path), "there is no such study file", fix) from None
+    except OSError as error:
+        raise StudyError(str(path), f"cannot be read as a study file: {error.strerror}") from None
+    if len(data) > _MAX_BYTES:
+        raise StudyError(str(path), f"a study file has at most {_MAX_BYTES // 2**20} MB")
+    try:
+        text = data.decode(_encoding(data), errors="surrogateescape")
+    except UnicodeDecodeError:
+        raise StudyError(str(path), "the file is not text", "Save the study as UTF-8.") from None
+    return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if b"\0" in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    return "utf-8-sig"
+
+
+def _explain(error: tomllib.TOMLDecodeError, lines: list[str]) -> StudyError:
+    problem, _, position = str(error).rpartition(" (at ")
+    found = re.match(r"line (\d+)", position)
+    number = int(found[1]) if found else len(lines)
+    line = _UNDECODED.sub("?", lines[number - 1])[:200]
+    if "overwrite" in problem:
+        fix = "Give each key once, and start each parameter with its own [[parameters]] line."
+    elif "\xa0" in line:
+        fix = "Replace the non-breaking spaces in this line with ordinary ones."
+    else:
+        fix = next((fix for pattern, fix in _SYNTAX_FIXES if re.search(pattern, line)), "")
+    return StudyError(f"line {number}", f"`{line.strip()}` is not valid TOML ({problem})", fix)
