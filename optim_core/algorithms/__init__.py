@@ -1,0 +1,1 @@
+"""The algorithms: state machines that minimise on the unit cube."""

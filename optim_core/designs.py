@@ -1,0 +1,82 @@
+"""Space-filling designs on the unit cube, and the opening phase that algorithms build on them."""
+
+from functools import lru_cache
+from typing import Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from optim_core.arrays import Floats
+from optim_core.search import Search
+
+DESIGN = "design"
+DesignKind = Literal["latin-hypercube", "symmetric-latin-hypercube", "uniform"]
+
+
+def uniform(size: int, dimension: int, rng: np.random.Generator) -> Floats:
+    return rng.random((size, dimension))
+
+
+def latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """One point in each of `size` equal slices of every axis (McKay et al. 1979)."""
+    slices = rng.random((size, dimension)).argsort(axis=0)
+    return (slices + rng.random((size, dimension))) / size
+
+
+def symmetric_latin_hypercube(size: int, dimension: int, rng: np.random.Generator) -> Floats:
+    """A Latin hypercube of pairs mirrored through the centre (Ye et al. 2000).
+
+    An odd size would need the centre itself, a gift to problems with their optimum there, so it is the
+    next even design less one point.
+    """
+    pairs = (size + 1) // 2
+    half = latin_hypercube(pairs, dimension, rng) / 2
+    half = np.where(rng.random(half.shape) < 0.5, half, 1.0 - half)
+    return np.vstack([half, 1.0 - half])[:size]
+
+
+_DESIGNS = {
+    "latin-hypercube": latin_hypercube,
+    "symmetric-latin-hypercube": symmetric_latin_hypercube,
+    "uniform": uniform,
+}
+
+
+@lru_cache(maxsize=16)
+def _design_points(kind: DesignKind, size: int, dimension: int, seed: int) -> Floats:
+    return _DESIGNS[kind](size, dimension, np.random.default_rng(seed))
+
+
+class InitialDesign(BaseModel):
+    """A part of an algorithm's state. It holds a seed and not the points, to keep the state small."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    kind: DesignKind
+    seed: int
+    size: int
+    issued: int = 0
+    #: The design is over when the archive has this many trials, wherever they came from.
+    ends_at: int
+
+    @classmethod
+    def plan(
+        cls, search: Search, size: int, kind: DesignKind = "latin-hypercube", *, restart: bool = False
+    ) -> Self:
+        """A design that brings the archive to `size` trials or, on a restart, adds that many."""
+        archive = search.archive
+        ends_at = size + (archive.size if restart else 0)
+        own_size = max(0, min(ends_at - archive.size, search.budget - archive.spent))
+        return cls(kind=kind, seed=int(search.rng.integers(2**31)), size=own_size, ends_at=ends_at)
+
+    def all_issued(self, search: Search) -> bool:
+        return search.archive.size >= self.ends_at
+
+    def submit_next(self, search: Search) -> int:
+        """The next point of the design or, past its end, one more for a worker who would be idle."""
+        if self.issued < self.size:
+            point = _design_points(self.kind, self.size, search.space.dimension, self.seed)[self.issued]
+            self.issued += 1
+            if search.allows(point):
+                return search.submit(point, DESIGN)
+        return search.submit(search.random_point(), DESIGN)

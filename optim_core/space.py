@@ -1,0 +1,100 @@
+"""The search space: the one place where scales, integers and choices meet the unit cube.
+
+A point has three forms: *parameters* (a dict, as the user sees it), *numbers* (an array in the user's
+units, a choice being its position in the list) and a *point* of the unit cube, where algorithms work.
+"""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optim_core.arrays import Floats
+from optim_core.parameters import Parameter, Value, choice_key
+from optim_core.spelling import unknown_name
+
+
+class SearchSpace:
+    def __init__(self, parameters: Sequence[Parameter]) -> None:
+        self.parameters = tuple(parameters)
+        self.names = [parameter.name for parameter in parameters]
+        self.dimension = len(parameters)
+        self.low, self.high = np.array([parameter.bounds for parameter in parameters]).T.copy()
+        self.is_log = np.array([parameter.log for parameter in parameters])
+        self.is_choice = np.array([parameter.type == "choice" for parameter in parameters])
+        self.is_discrete = np.array([parameter.type != "float" for parameter in parameters])
+        self.has_discrete = bool(self.is_discrete.any())
+        self._has_log = bool(self.is_log.any())
+        #: How many values each parameter can take: infinity for a float.
+        self.levels = np.where(self.is_discrete, self.high - self.low + 1, np.inf)
+        #: How many points the space has, or None if it has a float.
+        self.size = math.prod(int(count) for count in self.levels) if self.is_discrete.all() else None
+        # Half a step beyond each bound gives the end values as wide a share as the others.
+        self._start = self._to_scale(self.low - 0.5 * self.is_discrete)
+        self._end = self._to_scale(self.high + 0.5 * self.is_discrete)
+        self._span = self._end - self._start
+        self._positions = {
+            parameter.name: {choice_key(value): place for place, value in enumerate(parameter.values)}
+            for parameter in parameters
+            if parameter.values is not None
+        }
+
+    def _to_scale(self, numbers: Floats) -> Floats:
+        return np.log(numbers, out=numbers.copy(), where=self.is_log) if self._has_log else numbers
+
+    def to_numbers(self, points: Floats) -> Floats:
+        """One point or many, rounded and within bounds."""
+        points = np.minimum(np.maximum(points, 0.0), 1.0)
+        numbers = self._start * (1.0 - points) + self._end * points
+        if self._has_log:
+            np.exp(numbers, out=numbers, where=self.is_log)
+            # exp(log(x)) can miss x, and a value on a bound should be that bound.
+            numbers = np.where(points == 0.0, self.low, np.where(points == 1.0, self.high, numbers))
+        if self.has_discrete:
+            np.rint(numbers, out=numbers, where=self.is_discrete)
+        return np.minimum(np.maximum(numbers, self.low), self.high)
+
+    def to_points(self, numbers: Floats) -> Floats:
+        return (self._to_scale(numbers) - self._start) / self._span
+
+    def snap(self, points: Floats) -> Floats:
+        """The points as they would be run: inside the cube, integers and choices rounded."""
+        if self.has_discrete:
+            return self.to_points(self.to_numbers(points))
+        return np.clip(points, 0.0, 1.0)
+
+    def numbers_of(self, parameters: Mapping[str, Any]) -> Floats:
+        """The numbers of parameters that are known to be valid."""
+        positions = self._positions
+        return np.array(
+            [
+                positions[name][choice_key(parameters[name])] if name in positions else parameters[name]
+                for name in self.names
+            ],
+            dtype=float,
+        )
+
+    def parameters_of(self, numbers: Floats) -> dict[str, Value]:
+        values: list[Any] = numbers.tolist()
+        if self.has_discrete:
+            for place, parameter in enumerate(self.parameters):
+                if parameter.values is not None:
+                    values[place] = parameter.values[int(values[place])]
+                elif parameter.type == "int":
+                    values[place] = int(values[place])
+        return dict(zip(self.names, values, strict=True))
+
+    def encode(self, parameters: Mapping[str, Any]) -> Floats:
+        return self.to_points(self.numbers_of(parameters))
+
+    def check(self, parameters: Mapping[str, Any]) -> dict[str, Value]:
+        """A user's point in the parameters' order and types, or a ValueError that names the cause."""
+        known = set(self.names)
+        for name in parameters:
+            if name not in known:
+                raise ValueError(unknown_name("parameter", name, self.names))
+        for name in self.names:
+            if name not in parameters:
+                raise ValueError(f"parameter {name!r} is missing; give a value for every parameter")
+        return {parameter.name: parameter.check(parameters[parameter.name]) for parameter in self.parameters}
