@@ -60,10 +60,14 @@ class Engine:
         self._trials_saved = 0
         self._exhausted = False
         if state is not None:
-            try:
-                self._restore(_Saved.model_validate(state))
-            except (ValueError, TypeError, OverflowError) as error:
-                raise StateError(f"the saved state cannot be read: {error}") from error
+            self.restore(state)
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Take over a state of this session, such as another replica's, and keep the archive."""
+        try:
+            self._restore(_Saved.model_validate(state))
+        except (ValueError, TypeError, OverflowError) as error:
+            raise StateError(f"the saved state cannot be read: {error}") from error
 
     def _restore(self, saved: _Saved) -> None:
         kind, options = self.algorithm_class, self.definition.algorithm
@@ -80,6 +84,7 @@ class Engine:
         }
         self._results_seen, self._trials_saved = saved.results_seen, saved.trials
         self._exhausted = saved.exhausted
+        self._algorithm = None
         if (machine := saved.machine) is not None:
             if saved.algorithm_version < kind.state_version:
                 machine = kind.upgrade_state(machine, saved.algorithm_version)
@@ -98,6 +103,15 @@ class Engine:
             exhausted=self._exhausted,
             machine=self._algorithm and self._algorithm.state.model_dump(mode="json"),
         ).model_dump(mode="json")
+
+    @property
+    def uses_residuals(self) -> bool:
+        return self.algorithm_class.uses_residuals
+
+    def allows(self, parameters: Mapping[str, Any]) -> bool:
+        """Whether valid parameters meet the linear constraints."""
+        region = self._search.region
+        return region is None or bool(region.allows(self.space.numbers_of(parameters)))
 
     @property
     def n_trials(self) -> int:
@@ -152,8 +166,10 @@ class Engine:
             id,
             self.sign * value if value is not None and is_number else None,
             constraints,
-            None if residuals is None else _usable_residuals(residuals),
-            None if parameters is None else self.space.numbers_of(parameters),
+            _usable_residuals(residuals) if residuals is not None and self.uses_residuals else None,
+            None
+            if parameters is None
+            else self.space.numbers_of(parameters).clip(self.space.low, self.space.high),
         )
 
     def ask(self) -> Trial | None:

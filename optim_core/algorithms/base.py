@@ -41,6 +41,8 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     state_version: ClassVar[int] = 1
     #: False spares an algorithm with no surrogate the cost of capping BLAS threads.
     fits_models: ClassVar[bool] = True
+    #: Only then does the archive hold residual vectors.
+    uses_residuals: ClassVar[bool] = False
 
     def __init__(self, options: OptionsT, search: Search, state: StateT | None = None) -> None:
         """Called at the first ask with no state, or on a reload, when the archive may still be filling."""

@@ -119,7 +119,7 @@ class GrowingRBF:
 
 
 class ArchiveRBF:
-    """The RBF of an archive's median-capped merits. A cache: a new one gives the same surface, bit for bit."""
+    """The RBF of an archive's median-capped merits. A cache: a new one gives the very same surface."""
 
     def __init__(self, archive: Archive, max_points: int = 1000) -> None:
         self._archive = archive

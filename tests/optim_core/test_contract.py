@@ -1,0 +1,257 @@
+"""What every algorithm promises, whatever it does inside."""
+
+import json
+import logging
+import math
+
+import numpy as np
+import pytest
+
+from optim_core import Optimizer, minimize
+from optim_core.algorithms.registry import ALGORITHMS
+
+BOUNDS = [(-2.0, 3.0), (0.0, 1.0), (10.0, 50.0)]
+LOW, HIGH = np.array(BOUNDS).T
+OPTIMUM = np.array([0.2, 0.85, 0.3])
+MIXED = [
+    {"name": "k", "low": 5, "high": 600},
+    {"name": "ks", "low": 1e-4, "high": 0.1, "log": True},
+    {"name": "pumps", "type": "int", "low": 1, "high": 6},
+    {"name": "pipe", "type": "choice", "values": [300, "steel", 600]},
+]
+
+
+@pytest.fixture(params=list(ALGORITHMS))
+def algorithm(request, caplog):
+    yield request.param
+    # The safety net must not hide a numerical failure on problems as ordinary as these.
+    assert not [record for record in caplog.get_records("call") if record.levelno >= logging.WARNING]
+
+
+def unit(x):
+    return (x - LOW) / (HIGH - LOW)
+
+
+def bowl(x):
+    offsets = unit(x) - OPTIMUM
+    return float(offsets @ offsets + 0.01 * np.sin(9 * offsets[0]) ** 2)
+
+
+def awkward_result(trial):
+    """Fails in places, breaks a constraint in others, and carries residuals."""
+    if unit(trial.x)[0] > 0.85:
+        return {"value": None}
+    offsets = unit(trial.x) - OPTIMUM
+    return {"value": bowl(trial.x), "constraints": {"depth": offsets[2] - 0.4}, "residuals": [*offsets, 0.1]}
+
+
+def plain_result(trial):
+    return {"value": bowl(trial.x)}
+
+
+def drive(optimizer, result=plain_result, *, workers=1, reload=False):
+    """Run to the end with results in a seeded random order. Returns the optimizer and how often it idled."""
+    order = np.random.default_rng(0)
+    running, idle = [], 0
+
+    def reloaded():
+        return Optimizer.from_json(optimizer.to_json()) if reload else optimizer
+
+    while not optimizer.finished:
+        while len(running) < workers and (trial := optimizer.ask()) is not None:
+            running.append(trial)
+            optimizer = reloaded()
+        assert running or optimizer.finished, "it waits although nothing is pending"
+        if running:
+            idle += len(running) < workers and len(optimizer.archive) < optimizer.budget
+            trial = running.pop(order.integers(len(running)))
+            optimizer.tell(trial.id, **result(trial))
+            optimizer = reloaded()
+    assert optimizer.ask() is None
+    return optimizer, idle
+
+
+def points(archive):
+    return [trial.x.tolist() for trial in archive]
+
+
+def assert_sound(archive, budget):
+    assert [trial.id for trial in archive] == list(range(1, budget + 1))
+    assert len({tuple(trial.x) for trial in archive}) == budget
+    assert all(((trial.x >= LOW) & (trial.x <= HIGH)).all() and trial.origin for trial in archive)
+
+
+def test_spends_the_budget_exactly_within_bounds_and_improves(algorithm):
+    result = minimize(bowl, BOUNDS, budget=100, algorithm=algorithm, seed=1)
+    assert_sound(result.archive, 100)
+    assert result.value == min(trial.value for trial in result.archive) == bowl(result.x)
+    assert result.value < 0.06
+    assert result.stop_reason == "budget"
+
+
+@pytest.mark.parametrize(("workers", "result"), [(1, plain_result), (5, awkward_result)])
+def test_a_reload_between_every_call_changes_no_point(algorithm, workers, result):
+    def run(reload):
+        optimizer = Optimizer(BOUNDS, budget=72, algorithm=algorithm, seed=2)
+        return drive(optimizer, result, workers=workers, reload=reload)[0]
+
+    straight, reloaded = run(False), run(True)
+    assert points(reloaded.archive) == points(straight.archive)
+    assert reloaded.to_json() == straight.to_json()
+    assert len(json.dumps(json.loads(straight.to_json())["state"])) < 10_000
+    assert json.loads(json.dumps(straight.diagnostics(), allow_nan=False))["origins"]
+
+
+@pytest.mark.parametrize("workers", [2, 8, 64])
+def test_many_workers_with_results_in_any_order(algorithm, workers):
+    budget = 60 + workers
+    optimizer, idle = drive(Optimizer(BOUNDS, budget=budget, algorithm=algorithm, seed=3), workers=workers)
+    assert_sound(optimizer.archive, budget)
+    has_shuffle_barrier = algorithm in ("sc-sahel", "sp-uci", "sce-ua")
+    assert has_shuffle_barrier or idle == 0
+
+
+def test_one_dimension(algorithm):
+    result = minimize(lambda x: (x[0] - 0.83) ** 2, [(0, 1)], budget=40, algorithm=algorithm, seed=4)
+    assert len({trial.x[0] for trial in result.archive}) == 40
+    assert abs(result.x[0] - 0.83) < 0.05
+
+
+@pytest.mark.parametrize("budget", [1, 3])
+def test_a_budget_below_the_design_and_raising_it(algorithm, budget):
+    optimizer, _ = drive(Optimizer(BOUNDS, budget=budget, algorithm=algorithm, seed=5), workers=2)
+    assert_sound(optimizer.archive, budget)
+    optimizer.budget = 20
+    assert not optimizer.finished
+    assert_sound(drive(optimizer)[0].archive, 20)
+
+
+@pytest.mark.parametrize("value", [7.0, None])
+def test_a_constant_or_always_failing_model(algorithm, value):
+    result = minimize(lambda x: value, BOUNDS, budget=50, algorithm=algorithm, seed=6)
+    assert_sound(result.archive, 50)
+    assert result.value == value
+
+
+@pytest.mark.parametrize(
+    "function",
+    [lambda x: 1e300 * bowl(x), lambda x: 1e-200 * bowl(x), lambda x: 1.7e308 * math.tanh(4 * bowl(x) - 2)],
+    ids=["huge", "tiny", "both-ends"],
+)
+def test_values_of_extreme_size(algorithm, function):
+    optimizer = Optimizer(BOUNDS, budget=60, algorithm=algorithm, seed=7)
+    drive(optimizer, lambda trial: {"value": function(trial.x)})
+    assert_sound(optimizer.archive, 60)
+    assert bowl(optimizer.best.x) < 0.1
+    json.dumps(optimizer.diagnostics(), allow_nan=False)
+    assert Optimizer.from_json(optimizer.to_json()).best.value == optimizer.best.value
+
+
+def test_a_model_that_fails_on_two_fifths_of_the_box(algorithm):
+    failures = iter([None, math.nan, math.inf, -math.inf] * 40)
+    result = minimize(
+        lambda x: next(failures) if unit(x)[0] > 0.6 else bowl(x),
+        BOUNDS,
+        budget=120,
+        algorithm=algorithm,
+        seed=8,
+    )
+    assert_sound(result.archive, 120)
+    assert 0 <= result.value < 0.06
+    late_failures = sum(trial.state == "failed" for trial in result.archive[60:])
+    assert algorithm == "random" or late_failures < 0.3 * 60
+
+
+@pytest.mark.parametrize("spacing", [0.0, 1e-13, 0.03], ids=["duplicate", "nearly-duplicate", "collinear"])
+def test_degenerate_imported_runs(algorithm, spacing):
+    optimizer = Optimizer(BOUNDS, budget=25, algorithm=algorithm, seed=9)
+    for step in range(20):
+        x = LOW + (HIGH - LOW) * (0.1 + spacing * step)
+        optimizer.add(x, bowl(x) + 0.001 * (step % 3))
+    own = drive(optimizer)[0].archive[20:]
+    assert len({tuple(trial.x) for trial in own}) == 25
+    assert np.linalg.matrix_rank(np.diff([unit(trial.x) for trial in own], axis=0), tol=1e-4) == 3
+
+
+def test_imported_runs_replace_the_design_and_warm_start_the_search(algorithm):
+    optimizer = Optimizer(BOUNDS, budget=15, algorithm=algorithm, seed=10)
+    for x in np.random.default_rng(0).uniform(LOW, HIGH, (150, 3)):
+        optimizer.add(x, bowl(x))
+    own = drive(optimizer)[0].archive[150:]
+    assert len(own) == 15
+    assert "design" not in {trial.origin for trial in own}
+    imported_median = np.median([trial.value for trial in optimizer.archive[:150]])
+    assert algorithm == "random" or np.median([trial.value for trial in own]) < imported_median
+
+
+def test_maximising_gives_the_points_of_minimising_the_negative(algorithm):
+    down = minimize(bowl, BOUNDS, budget=50, algorithm=algorithm, seed=11)
+    up = Optimizer(BOUNDS, budget=50, algorithm=algorithm, seed=11, direction="maximize")
+    drive(up, lambda trial: {"value": -bowl(trial.x)})
+    assert points(up.archive) == points(down.archive)
+    assert up.best.value == -down.value
+
+
+def test_a_small_grid_is_exhausted_without_repeats(algorithm):
+    grid = [{"name": name, "type": "int", "low": 1, "high": 3} for name in "ab"]
+    optimizer = Optimizer(parameters=grid, budget=50, algorithm=algorithm, seed=12)
+    result = drive(optimizer, lambda trial: {"value": trial.x.sum()}, workers=2)[0].result()
+    assert sorted(points(result.archive)) == [[a, b] for a in (1, 2, 3) for b in (1, 2, 3)]
+    assert result.stop_reason == "exhausted"
+
+
+def test_mixed_parameters_start_from_the_initial_values(algorithm):
+    start = {"k": 41.2, "ks": 0.003, "pumps": 2, "pipe": "steel"}
+    parameters = [parameter | {"initial": start[parameter["name"]]} for parameter in MIXED]
+
+    def cost(p):
+        return (
+            abs(p["k"] - 99) / 600 + abs(math.log10(p["ks"]) + 3) + abs(p["pumps"] - 5) + (p["pipe"] != 600)
+        )
+
+    archive = minimize(cost, parameters=parameters, budget=50, algorithm=algorithm, seed=13).archive
+    assert (archive[0].parameters, archive[0].origin) == (start, "initial")
+    assert len({tuple(trial.x) for trial in archive}) == 50
+    for trial in archive:
+        k, ks, pumps, pipe = trial.parameters.values()
+        assert 5 <= k <= 600 and 1e-4 <= ks <= 0.1 and pipe in (300, "steel", 600)
+        assert type(pumps) is int and 1 <= pumps <= 6
+
+
+def test_no_suggestion_breaks_a_linear_constraint_and_the_best_is_feasible(algorithm):
+    result = minimize(
+        lambda x: {"value": -x.sum(), "constraints": {"spill": x[2] - 0.5}},
+        [(0, 1)] * 3,
+        linear_constraints=[{"coefficients": {"x0": 1, "x1": 2}, "high": 1}],
+        budget=70,
+        algorithm=algorithm,
+        seed=14,
+    )
+    assert all(trial.x[0] + 2 * trial.x[1] <= 1 for trial in result.archive)
+    assert result.value == min(trial.value for trial in result.archive if trial.x[2] <= 0.5) < -0.9
+
+
+def test_a_noisy_session_spends_its_budget_on_a_small_grid(algorithm):
+    noise = np.random.default_rng(0)
+    grid = [{"name": name, "type": "int", "low": 0, "high": 2} for name in "ab"]
+    result = minimize(
+        lambda p: p["a"] + p["b"] + 0.1 * noise.normal(),
+        parameters=grid,
+        noisy=True,
+        budget=40,
+        algorithm=algorithm,
+        seed=15,
+    )
+    assert len(result.archive) == 40
+    assert sum(result.parameters.values()) <= 1
+
+
+def test_the_centre_of_the_box_is_no_favourite(algorithm):
+    archive = minimize(bowl, BOUNDS, budget=15, algorithm=algorithm, seed=16).archive
+    assert min(np.abs(unit(trial.x) - 0.5).max() for trial in archive) > 0.01
+
+
+def test_every_option_is_described_and_frozen(algorithm):
+    model = ALGORITHMS[algorithm].options_model
+    assert model.model_config["frozen"] and ALGORITHMS[algorithm].summary
+    assert all(field.description for name, field in model.model_fields.items() if name != "name")
