@@ -1,0 +1,52 @@
+"""Problems by name, such as "shifted/ackley/15", and the suites that they make up."""
+
+from optim_core import testfunctions
+from optim_core.testfunctions import Problem
+
+DATA_VARIABLE = "THALWEG_BENCHMARK_DATA"
+CATCHMENTS = ("cotter", "fulda", "piscataquis", "salmon")
+_CALIBRATIONS = [f"{model}/{catchment}" for model in ("hymod", "hbv") for catchment in CATCHMENTS]
+
+# The problems of each suite, and its budget.
+SUITES: dict[str, tuple[list[str], int]] = {
+    "shifted": ([f"shifted/{name}/15" for name in testfunctions.SIX_FUNCTIONS], 500),
+    "bbob": ([f"bbob/{number}/10" for number in range(1, 25)], 300),
+    "calibration": ([f"calibration/{name}" for name in _CALIBRATIONS], 300),
+    "residuals": ([f"residuals/{name}" for name in _CALIBRATIONS], 100),
+    "constrained": ([f"constrained/{name}" for name in testfunctions.CONSTRAINED_PROBLEMS], 150),
+    "mixed": ([f"mixed/{name}" for name in testfunctions.MIXED_PROBLEMS], 150),
+}
+
+
+def _bbob(number: int, dimension: int, instance: int) -> Problem:
+    import ioh
+
+    function = ioh.get_problem(number, instance, dimension)
+    optimum = function.optimum.y
+    return Problem(f"bbob-{number}", lambda x: function(x) - optimum, [(-5, 5)] * dimension, 0.0)
+
+
+def build_problem(key: str, seed: int) -> Problem:
+    """Where a problem has instances, the seed picks one."""
+    match key.split("/"):
+        case ["centred", name, dimension]:
+            return testfunctions.centred(name, int(dimension))
+        case ["shifted", name, dimension]:
+            return testfunctions.shifted(name, int(dimension), seed)
+        case ["dycors", name, dimension]:
+            return testfunctions.dycors_problem(name, int(dimension))
+        case ["yao", number]:
+            return testfunctions.yao_problem(int(number), seed)
+        case ["eas", name]:
+            return testfunctions.EAS_PROBLEMS[name]
+        case ["constrained", name]:
+            return testfunctions.CONSTRAINED_PROBLEMS[name]
+        case ["mixed", name]:
+            return testfunctions.mixed_problem(name, seed)
+        case ["bbob", number, dimension]:
+            return _bbob(int(number), int(dimension), seed)
+        case ["calibration" | "residuals" as family, model, catchment]:
+            from benchmarks.calibrations import calibration
+
+            return calibration(model, catchment, seed, with_residuals=family == "residuals")
+    raise ValueError(f"No problem is called {key!r}")

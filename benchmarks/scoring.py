@@ -1,0 +1,48 @@
+"""The score of a suite: the geometric mean, over its problems, of the median gap to the best known value."""
+
+import math
+import tomllib
+from collections.abc import Iterable, Sequence
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.runs import FIRST_TUNING_SEED, Outcome
+from optim_core.testfunctions import CONSTRAINED_PROBLEMS
+
+DATA = Path(__file__).parent / "data"
+FLOOR = 1e-3
+"""A smaller gap counts as this one, so that polishing an easy problem cannot outweigh the hard ones."""
+INFEASIBLE_GAP = 10.0
+
+
+@cache
+def reference(name: str) -> dict[str, Any]:
+    """A file of benchmarks/data."""
+    return tomllib.loads((DATA / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+def gap(problem: str, value: float, seed: int = 1) -> float:
+    """How far `value` is from the best known; for constrained problems, as a share of it."""
+    family, _, name = problem.partition("/")
+    if family in ("calibration", "residuals"):
+        return value - reference("best-known")["tuning" if seed >= FIRST_TUNING_SEED else "reporting"][name]
+    if family == "constrained":
+        minimum = CONSTRAINED_PROBLEMS[name].minimum
+        assert minimum is not None
+        return min((value - minimum) / abs(minimum), INFEASIBLE_GAP)
+    return value
+
+
+def gaps(problem: str, outcomes: Sequence[Outcome], runs: float = math.inf, seed: int = 1) -> list[float]:
+    return [max(gap(problem, outcome.best(runs), seed), FLOOR) for outcome in outcomes]
+
+
+def median(values: Iterable[float]) -> float:
+    return float(np.median(list(values)))
+
+
+def geometric_mean(values: Iterable[float]) -> float:
+    return float(np.exp(np.mean(np.log(list(values)))))
