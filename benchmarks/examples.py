@@ -4,17 +4,19 @@ import importlib
 import math
 import tomllib
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numba
+import numpy as np
 
-from optim_core.testfunctions.problem import Vector
+from optim_core.testfunctions.problem import Problem, Vector
+from thalweg.result import Result
 
 _FOLDER = Path(__file__).parent.parent / "examples"
-_INNER_LOOPS = {"calibration": ["run_days"]}
+_INNER_LOOPS = {"calibration": ["run_days"], "reservoir": ["run_days"], "cascade": ["run_months"]}
 
 
 @dataclass(frozen=True)
@@ -46,3 +48,27 @@ def load_example(name: str) -> Study:
     for loop in _INNER_LOOPS.get(name, []):
         setattr(module, loop, numba.njit(cache=True)(getattr(module, loop)))
     return Study(module, tomllib.loads((_FOLDER / name / "study.toml").read_text(encoding="utf-8")))
+
+
+def example_problem(name: str) -> Problem:
+    """The example on its generated data. A value to maximise is negated."""
+    study = load_example(name)
+    sign = -1 if study.table["direction"] == "maximize" else 1
+
+    # The value and the constraints come from one run.
+    @lru_cache(maxsize=1)
+    def run(x: tuple[float, ...]) -> Result:
+        result = study.module.simulate(study.named(np.array(x)))
+        return result if isinstance(result, Result) else Result(**result)
+
+    def constraints(x: Vector) -> Vector:
+        return np.array(list(run(tuple(x)).constraints.values()))
+
+    is_constrained = bool(run(tuple(np.mean(study.bounds, axis=1))).constraints)
+    return Problem(
+        name,
+        lambda x: sign * run(tuple(x)).value,
+        study.bounds,
+        None,
+        constraints if is_constrained else None,
+    )

@@ -14,11 +14,12 @@ from optim_core.testfunctions.problem import Problem
 RUN_LENGTH_SIGMA = 0.5
 
 
-def create_optimizer(cell: Cell, problem: Problem, seed: int, *, noisy: bool = False) -> Optimizer:
+def create_optimizer(cell: Cell, problem: Problem, seed: int) -> Optimizer:
     space: dict[str, Any] = (
         {"parameters": problem.parameters} if problem.kinds else {"bounds": problem.bounds}
     )
     algorithm = {"name": cell.algorithm, **json.loads(cell.options)}
+    noisy = cell.problem.startswith("noisy/")
     return Optimizer(**space, budget=cell.budget, algorithm=algorithm, seed=seed, noisy=noisy)
 
 
@@ -40,12 +41,17 @@ def run_lengths(budget: int, seed: int) -> list[float]:
     )
 
 
-def run_ours(cell: Cell, recorder: Recorder, seed: int) -> None:
+def run_ours(cell: Cell, recorder: Recorder, seed: int) -> Optimizer:
     optimizer = create_optimizer(cell, recorder.problem, seed)
-    if cell.workers == 1:
+    if cell.workers > 1:
+        _run_in_simulated_time(cell, optimizer, recorder, seed)
+    else:
         while (trial := optimizer.ask()) is not None:
             run_trial(optimizer, trial, recorder)
-        return
+    return optimizer
+
+
+def _run_in_simulated_time(cell: Cell, optimizer: Optimizer, recorder: Recorder, seed: int) -> None:
     lengths, now = run_lengths(cell.budget, seed), 0.0
     running: list[tuple[float, int, Any]] = []
     recorder.details["clock"] = clock = []

@@ -6,6 +6,8 @@ from optim_core.testfunctions import Problem
 DATA_VARIABLE = "THALWEG_BENCHMARK_DATA"
 CATCHMENTS = ("cotter", "fulda", "piscataquis", "salmon")
 _CALIBRATIONS = [f"{model}/{catchment}" for model in ("hymod", "hbv") for catchment in CATCHMENTS]
+_FAILING = list(zip(("sphere", "ackley", "levy", "zakharov"), testfunctions.FAILURE_SHAPES, strict=True))
+NOISE_DEVIATION = 1.0
 
 # The problems of each suite, and its budget.
 SUITES: dict[str, tuple[list[str], int]] = {
@@ -15,6 +17,11 @@ SUITES: dict[str, tuple[list[str], int]] = {
     "residuals": ([f"residuals/{name}" for name in _CALIBRATIONS], 100),
     "constrained": ([f"constrained/{name}" for name in testfunctions.CONSTRAINED_PROBLEMS], 150),
     "mixed": ([f"mixed/{name}" for name in testfunctions.MIXED_PROBLEMS], 150),
+    "failing": ([f"failing/{name}/8/{shape}" for name, shape in _FAILING], 200),
+    "noisy": ([f"noisy/{name}/6" for name in ("sphere", "ackley", "zakharov", "levy")], 200),
+    "levees": (["example/levees"], 300),
+    "reservoir": (["example/reservoir"], 500),
+    "cascade": (["example/cascade"], 500),
 }
 
 
@@ -43,6 +50,14 @@ def build_problem(key: str, seed: int) -> Problem:
             return testfunctions.CONSTRAINED_PROBLEMS[name]
         case ["mixed", name]:
             return testfunctions.mixed_problem(name, seed)
+        case ["failing", name, dimension, shape]:
+            return testfunctions.failing(name, int(dimension), shape, seed)
+        case ["noisy" | "noisy-undeclared", name, dimension]:
+            return testfunctions.noisy(name, int(dimension), NOISE_DEVIATION, seed)
+        case ["example", name]:
+            from benchmarks.examples import example_problem
+
+            return example_problem(name)
         case ["bbob", number, dimension]:
             return _bbob(int(number), int(dimension), seed)
         case ["calibration" | "residuals" as family, model, catchment]:

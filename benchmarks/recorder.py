@@ -24,6 +24,7 @@ class Recorder:
         self.runs = 0
         self.details: dict[str, Any] = {}
         self._low, self._high = np.array(problem.bounds, dtype=float).T
+        self.best_point: Vector | None = None
         self._steps: list[int] = []
         self._values: list[float] = []
         self._best = math.inf
@@ -37,7 +38,7 @@ class Recorder:
         if math.isnan(value):
             self.details.setdefault("failed", []).append(self.runs)
         elif value < self._best and self._is_feasible(x):
-            self._best = value
+            self._best, self.best_point = value, x
             self._steps.append(self.runs)
             self._values.append(value)
         return value

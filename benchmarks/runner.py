@@ -22,11 +22,16 @@ def measure(job: Job) -> Outcome:
         load_peer(cell.algorithm)
         recorder = Recorder(problem, cell.budget)
         run_peer(cell.algorithm, recorder, seed)
+        answer = recorder.best_point
     else:
         from benchmarks.ours import run_ours
 
         recorder = Recorder(problem, cell.budget)
-        run_ours(cell, recorder, seed)
+        best = run_ours(cell, recorder, seed).best
+        answer = None if best is None else best.x
+    if cell.problem.startswith("noisy") and answer is not None:
+        noiseless = build_problem("shifted/" + cell.problem.partition("/")[2], seed)
+        recorder.details["true_value"] = noiseless(answer)
     return recorder.outcome()
 
 

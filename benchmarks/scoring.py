@@ -37,7 +37,16 @@ def gap(problem: str, value: float, seed: int = 1) -> float:
 
 
 def gaps(problem: str, outcomes: Sequence[Outcome], runs: float = math.inf, seed: int = 1) -> list[float]:
-    return [max(gap(problem, outcome.best(runs), seed), FLOOR) for outcome in outcomes]
+    """With noise, the gap is that of the point recommended at the end, without its noise."""
+    values = (outcome.details.get("true_value", outcome.best(runs)) for outcome in outcomes)
+    if problem.startswith("example/"):  # No optimum is known, and values may be negative.
+        return list(values)
+    return [max(gap(problem, value, seed), FLOOR) for value in values]
+
+
+def late_failure_share(outcome: Outcome) -> float:
+    """The share of the second half of the runs that failed."""
+    return sum(run > outcome.runs / 2 for run in outcome.details.get("failed", [])) / (outcome.runs / 2)
 
 
 def median(values: Iterable[float]) -> float:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from benchmarks.runner import in_processes, measure
 from benchmarks.runs import FIRST_TUNING_SEED, Cell
-from benchmarks.scoring import gaps, geometric_mean, median
+from benchmarks.scoring import gaps, geometric_mean, late_failure_share, median
 
 
 def print_score(cells: Sequence[Cell], n_seeds: int, processes: int) -> None:
@@ -20,6 +20,9 @@ def print_score(cells: Sequence[Cell], n_seeds: int, processes: int) -> None:
         for runs, column in medians.items():
             column.append(median(gaps(cell.problem, found, runs, FIRST_TUNING_SEED)))
         each = " ".join(f"{gap:.3g}" for gap in gaps(cell.problem, found, seed=FIRST_TUNING_SEED))
+        if failed := median(map(late_failure_share, found)):
+            each += f"; {failed:.0%} of later runs failed"
         print(f"{cell.problem:32} {medians[budget][-1]:<10.3g} ({each})", flush=True)
-    scores = ", ".join(f"{geometric_mean(column):.3g} at {runs} runs" for runs, column in medians.items())
+    summary = geometric_mean if min(map(min, medians.values())) > 0 else median
+    scores = ", ".join(f"{summary(column):.4g} at {runs} runs" for runs, column in medians.items())
     print(f"Score: {scores}; {1000 * seconds / points:.2f} ms a point")

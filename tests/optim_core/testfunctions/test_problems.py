@@ -9,11 +9,14 @@ from scipy.optimize import minimize
 from optim_core.testfunctions import (
     CONSTRAINED_PROBLEMS,
     EAS_PROBLEMS,
+    FAILURE_SHAPES,
     MIXED_PROBLEMS,
     SIX_FUNCTIONS,
     centred,
     dycors_problem,
+    failing,
     mixed_problem,
+    noisy,
     shifted,
     yao_problem,
 )
@@ -129,6 +132,19 @@ def test_the_best_pair_of_choices_reaches_zero():
         for pair in itertools.product(range(4), repeat=2)
     ]
     assert min(floors) == pytest.approx(0, abs=1e-8)
+
+
+@pytest.mark.parametrize("shape", FAILURE_SHAPES)
+def test_two_fifths_of_a_failing_box_fail_but_not_the_optimum(shape):
+    problem = failing("sphere", 8, shape, 1)
+    assert np.isnan([problem(x) for x in sample(problem, 2000)]).mean() == pytest.approx(0.4, abs=0.04)
+    assert problem(shifted_optimum("sphere", 8, 1)) == 0
+
+
+def test_noise_has_the_stated_deviation_about_the_true_value():
+    problem, optimum = noisy("levy", 6, 2, 1), shifted_optimum("levy", 6, 1)
+    draws = [problem(optimum) for _ in range(1000)]
+    assert (np.mean(draws), np.std(draws)) == pytest.approx((0, 2), abs=0.2)
 
 
 def test_named_values_map_back_to_a_point():
