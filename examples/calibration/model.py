@@ -49,13 +49,13 @@ class Catchment:
     flow: Series  # NaN in gaps
 
 
-def simulate(parameters: Mapping[str, float], data: str | None = None, warm_up_days: int = 365) -> Result:
+def simulate(parameters: Mapping[str, float], data: str | None = None, warmup_days: int = 365) -> Result:
     """NSE against the flow in the CSV file `data`, or a generated catchment's."""
     catchment = read_catchment(data) if data else generate_catchment()
     scored = np.isfinite(catchment.flow)
-    scored[:warm_up_days] = False
+    scored[:warmup_days] = False
     if scored.sum() < 2:
-        raise ModelError(f"{data} has no flow to fit after the first {warm_up_days} days (warm_up_days)")
+        raise ModelError(f"{data} has no flow to fit after the first {warmup_days} days (warmup_days)")
     simulated, observed = streamflow(parameters, catchment)[scored], catchment.flow[scored]
     return Result(
         scores.nse(simulated=simulated, observed=observed),

@@ -63,7 +63,7 @@ def _column(text: str, section: str, position: int) -> list[float]:
 
 
 def simulate(parameters: Mapping[str, float]) -> dict[str, Any]:
-    """The template and the command in one call, for use from Python. SWMM allows one run a process at a time."""
+    """The template and the command in one call, for use from Python. Not safe in threads."""
     template = Path(__file__).with_name("channel.inp.tpl").read_text(encoding="utf-8")
     with tempfile.TemporaryDirectory() as folder:
         channel = Path(folder, "channel.inp")

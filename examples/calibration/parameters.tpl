@@ -1,0 +1,14 @@
+snowfall_temperature  {snowfall_temperature:10.5f}
+snowfall_range        {snowfall_range:10.5f}
+melt_temperature      {melt_temperature:10.5f}
+melt_factor           {melt_factor:10.5f}
+soil_capacity         {soil_capacity:10.5f}
+recharge_shape        {recharge_shape:10.5f}
+stress_fraction       {stress_fraction:10.5f}
+pet_factor            {pet_factor:10.5f}
+percolation           {percolation:10.5f}
+quickflow_threshold   {quickflow_threshold:10.5f}
+quickflow_days        {quickflow_days:10.5f}
+interflow_days        {interflow_days:10.5f}
+baseflow_days         {baseflow_days:10.5f}
+lag_days              {lag_days:10.5f}
