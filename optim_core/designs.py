@@ -66,6 +66,12 @@ class InitialDesign(BaseModel):
         """A design that brings the archive to `size` trials or, on a restart, adds that many."""
         archive = search.archive
         ends_at = size + (archive.size if restart else 0)
+        if archive.size and not restart:
+            # However many, imported points that lie on a line or plane cannot stand in for the other directions.
+            spanned = np.linalg.matrix_rank(
+                archive.points[1 : archive.size + 1] - archive.points[1], tol=1e-6
+            )
+            ends_at = max(ends_at, archive.size + min(search.space.dimension - int(spanned), size - 1))
         own_size = max(0, min(ends_at - archive.size, search.budget - archive.spent))
         return cls(kind=kind, seed=int(search.rng.integers(2**31)), size=own_size, ends_at=ends_at)
 

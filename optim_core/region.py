@@ -68,6 +68,17 @@ class LinearRegion:
         sums = numbers @ self._matrix.T
         return ((sums >= self._low - self._tolerance) & (sums <= self._high + self._tolerance)).all(axis=-1)
 
+    def excess(self, point: Floats) -> tuple[Floats, Floats]:
+        """How far an unrounded point lies beyond each finite bound, and the gradients on the unit cube."""
+        numbers, rates = self._space.to_unrounded_numbers(point)
+        sums, gradients = (
+            self._rows @ ((numbers - self._space.low) / self._width),
+            self._rows * rates / self._width,
+        )
+        excess = np.concatenate([sums - self._row_high, self._row_low - sums])
+        bounded = np.isfinite(excess)
+        return excess[bounded], np.vstack([gradients, -gradients])[bounded]
+
     def repair(self, numbers: Floats) -> Floats:
         """The numbers themselves if they are allowed with room to spare, else the nearest that are."""
         sums = numbers @ self._matrix.T

@@ -1,5 +1,7 @@
 """What an algorithm works with, and the one gate through which its points become trials."""
 
+import math
+
 import numpy as np
 
 from optim_core.archive import Archive
@@ -34,7 +36,7 @@ class Search:
 
     def submit(self, point: Floats, origin: str) -> int:
         """Make a trial of the point: clipped, rounded, repaired and, unless noisy, moved off any repeat."""
-        if not np.isfinite(point).all():
+        if not math.isfinite(point.dot(point)):
             raise FloatingPointError(f"{origin} gave a point that is not finite")
         numbers = self._allowed_numbers(point)
         if not self.noisy and self.archive.holds(numbers):

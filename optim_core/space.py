@@ -14,6 +14,9 @@ from optim_core.arrays import Floats
 from optim_core.parameters import Parameter, Value, choice_key
 from optim_core.spelling import unknown_name
 
+# Nearer to a face than this, rounding could carry a number past its bound.
+_EDGE = 1e-12
+
 
 class SearchSpace:
     def __init__(self, parameters: Sequence[Parameter]) -> None:
@@ -26,6 +29,7 @@ class SearchSpace:
         self.is_discrete = np.array([parameter.type != "float" for parameter in parameters])
         self.has_discrete = bool(self.is_discrete.any())
         self._has_log = bool(self.is_log.any())
+        self._is_plain = not (self.has_discrete or self._has_log)
         #: How many values each parameter can take: infinity for a float.
         self.levels = np.where(self.is_discrete, self.high - self.low + 1, np.inf)
         #: How many points the space has, or None if it has a float.
@@ -45,8 +49,14 @@ class SearchSpace:
 
     def to_numbers(self, points: Floats) -> Floats:
         """One point or many, rounded and within bounds."""
+        # The common case skips the clipping, which would be most of a cheap algorithm's cost.
+        is_inside = (
+            points.size and points.item(points.argmin()) > _EDGE and points.item(points.argmax()) < 1 - _EDGE
+        )
+        if is_inside and self._is_plain:
+            return self._start + self._span * points
         points = np.minimum(np.maximum(points, 0.0), 1.0)
-        numbers = self._start * (1.0 - points) + self._end * points
+        numbers = np.where(points == 1.0, self._end, self._start + self._span * points)
         if self._has_log:
             np.exp(numbers, out=numbers, where=self.is_log)
             # exp(log(x)) can miss x, and a value on a bound should be that bound.
@@ -54,6 +64,12 @@ class SearchSpace:
         if self.has_discrete:
             np.rint(numbers, out=numbers, where=self.is_discrete)
         return np.minimum(np.maximum(numbers, self.low), self.high)
+
+    def to_unrounded_numbers(self, point: Floats) -> tuple[Floats, Floats]:
+        """The numbers as a smooth function of the point, and their derivatives."""
+        numbers = self._start + self._span * point
+        np.exp(numbers, out=numbers, where=self.is_log)
+        return numbers, np.where(self.is_log, numbers, 1.0) * self._span
 
     def to_points(self, numbers: Floats) -> Floats:
         return (self._to_scale(numbers) - self._start) / self._span

@@ -1,0 +1,28 @@
+"""A random forest of scikit-learn's trees."""
+
+import numpy as np
+
+from optim_core.arrays import Floats
+
+
+class Forest:
+    """Bagged by hand: on a few hundred points, `RandomForestRegressor` spends most of its time dispatching."""
+
+    def __init__(self, points: Floats, values: Floats, n_trees: int, rng: np.random.Generator) -> None:
+        from sklearn.tree import DecisionTreeRegressor  # a second to import, and most sessions never need it
+
+        inputs = np.asfortranarray(points, dtype=np.float32)
+        # Trees stop splitting at an absolute impurity, which values from 0 to 1 reach too soon.
+        self._scale = 1e6
+        self._trees = []
+        for _ in range(n_trees):
+            counts = np.bincount(rng.integers(len(points), size=len(points)), minlength=len(points))
+            tree = DecisionTreeRegressor(random_state=int(rng.integers(2**31)))
+            tree.fit(inputs, self._scale * values, sample_weight=counts.astype(float), check_input=False)
+            self._trees.append(tree)
+
+    def predict(self, points: Floats) -> Floats:
+        inputs = np.ascontiguousarray(points, dtype=np.float32)
+        return (
+            np.mean([tree.predict(inputs, check_input=False) for tree in self._trees], axis=0) / self._scale
+        )
