@@ -20,7 +20,7 @@ from thalweg.models.processes import Watch
 from thalweg.models.section import Section, suggestion
 from thalweg.result import Result, as_result
 
-KEYS = ("function", "arguments", "timeout", "environment")
+KEYS = ("arguments", "timeout", "environment")
 _KEY = "model.function"
 
 

@@ -18,11 +18,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from thalweg.errors import ModelError, ThalwegError
-from thalweg.models.processes import ProcessTree, Watch
+from thalweg.models.processes import ProcessTree, Watch, python_running
 
-_START = (
-    "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; import thalweg.models.host as h; h.serve()"
-)
 _EXIT_SECONDS = 2.0
 
 
@@ -31,7 +28,7 @@ class Host:
 
     def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
         self._tree = ProcessTree(
-            [sys.executable, "-c", _START, *(str(Path(entry).absolute()) for entry in sys.path)],
+            python_running("import thalweg.models.host as h; h.serve()"),
             folder=folder,
             environment=environment,
             stdin=subprocess.PIPE,

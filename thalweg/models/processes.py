@@ -11,7 +11,7 @@ import threading
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, TYPE_CHECKING
+from typing import IO, TYPE_CHECKING, Any
 
 from thalweg.errors import ModelError, RunInterrupted
 
@@ -20,17 +20,59 @@ if TYPE_CHECKING:
 
 _STOP_CHECK_SECONDS = 0.1
 _GRACE_SECONDS = 2.0
-_SWEEPS = 10
+_SWEEPS = 5
 # Death by SIGINT or SIGTERM, as Python, a shell and the Windows console report it.
 _INTERRUPTED_CODES = {-2, -15, 130, 143, 0xC000013A}
 
 Stream = int | IO[bytes] | None
 
 
+_GUARDIAN = "import thalweg.models.processes as p; p.guard()"
+_guardians: dict[int, tuple[str, subprocess.Popen[bytes]]] = {}
+_guardians_lock = threading.Lock()
+
+
+def python_running(code: str) -> list[str]:
+    """The command for a Python process that imports as this one does."""
+    start = "import sys; sys.path[:] = sys.argv[1:]; del sys.argv[1:]; "
+    return [sys.executable, "-c", start + code, *(str(Path(entry).absolute()) for entry in sys.path)]
+
+
+def _start(arguments: Sequence[str], **options: Any) -> subprocess.Popen[bytes]:
+    """In a group of its own, so that Ctrl-C reaches the worker alone, which then decides."""
+    if sys.platform == "win32":
+        return subprocess.Popen(arguments, creationflags=subprocess.CREATE_NEW_PROCESS_GROUP, **options)
+    return subprocess.Popen(arguments, start_new_session=True, **options)
+
+
+def _new_mark() -> str:
+    """The name of an environment variable. All of one worker's marks start alike, for its guardian."""
+    with _guardians_lock:
+        if os.getpid() not in _guardians:
+            prefix = f"THALWEG_RUN_{os.urandom(8).hex().upper()}"
+            guardian = _start(
+                python_running(_GUARDIAN),
+                cwd=Path(sys.executable).anchor,
+                env={**os.environ, "THALWEG_GUARDED": prefix},
+                stdin=subprocess.PIPE,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.DEVNULL,
+            )
+            _guardians[os.getpid()] = prefix, guardian
+        return _guardians[os.getpid()][0] + os.urandom(6).hex().upper()
+
+
+def guard() -> None:
+    """The guardian's side: its input closes when the worker is gone, even by kill -9, and the models go too."""
+    sys.stdin.buffer.read()
+    prefix = os.environ["THALWEG_GUARDED"]
+    end_processes(lambda: _find(lambda process: any(name.startswith(prefix) for name in process.environ())))
+
+
 class ProcessTree:
     """A process and its descendants.
 
-    They are known by their process group, by parentage, and by a variable in the environment that they
+    They are known by their session, by parentage, and by a variable in the environment that they
     inherit. The last finds those that have left both behind, as daemons and Windows' `start` do.
     """
 
@@ -44,22 +86,10 @@ class ProcessTree:
         stdout: Stream = None,
         stderr: Stream = None,
     ) -> None:
-        self._mark = f"THALWEG_RUN_{os.urandom(8).hex().upper()}"
+        self._mark = _new_mark()
         inherited = {name: value for name, value in os.environ.items() if name != "THALWEG_TOKEN"}
-        # In a group of its own, Ctrl-C reaches the worker alone, which then decides.
-        flags = 0
-        if sys.platform == "win32":
-            flags = subprocess.CREATE_NEW_PROCESS_GROUP
-        self.process = subprocess.Popen(
-            arguments,
-            cwd=folder,
-            env={**inherited, **environment, self._mark: "1"},
-            stdin=stdin,
-            stdout=stdout,
-            stderr=stderr,
-            start_new_session=True,
-            creationflags=flags,
-        )
+        variables = {**inherited, **environment, self._mark: "1"}
+        self.process = _start(arguments, cwd=folder, env=variables, stdin=stdin, stdout=stdout, stderr=stderr)
         self.exited = threading.Event()
         threading.Thread(target=self._reap, daemon=True).start()
 
@@ -68,23 +98,7 @@ class ProcessTree:
         self.exited.set()
 
     def end(self) -> None:
-        """Ask every process of the tree to end, then kill what is left."""
-        import psutil
-
-        members = self._members()
-        for member in members:
-            with contextlib.suppress(psutil.Error):
-                member.terminate()
-        _wait_until_gone(members)
-        # A process may start another between being found and being killed.
-        for _ in range(_SWEEPS):
-            members = [member for member in {*members, *self._members()} if _is_alive(member)]
-            if not members:
-                break
-            for member in members:
-                with contextlib.suppress(psutil.Error):
-                    member.kill()
-            _wait_until_gone(members)
+        end_processes(self.members)
         self.exited.wait(_GRACE_SECONDS)
 
     def end_leftovers(self) -> None:
@@ -94,19 +108,8 @@ class ProcessTree:
                 os.killpg(self.process.pid, 0)
                 self.end()
 
-    def is_busy(self) -> bool:
-        return bool(self._members())
-
-    def _members(self) -> list[psutil.Process]:
-        import psutil
-
-        members: set[psutil.Process] = set()
-        for pid in psutil.pids():
-            with contextlib.suppress(psutil.Error, OSError):
-                process = psutil.Process(pid)
-                if process not in members and self._owns(process):
-                    members.update([process, *process.children(recursive=True)])
-        return [member for member in members if _is_alive(member)]
+    def members(self) -> list[psutil.Process]:
+        return _find(self._owns)
 
     def _owns(self, process: psutil.Process) -> bool:
         if process.pid == self.process.pid:
@@ -116,7 +119,34 @@ class ProcessTree:
         return self._mark in process.environ()
 
 
-def _is_alive(process: psutil.Process) -> bool:
+def _find(is_ours: Callable[[psutil.Process], bool]) -> list[psutil.Process]:
+    import psutil
+
+    found: set[psutil.Process] = set()
+    for pid in psutil.pids():
+        with contextlib.suppress(psutil.Error, OSError):
+            process = psutil.Process(pid)
+            if pid and process not in found and is_ours(process):
+                found.update([process, *process.children(recursive=True)])
+    return [process for process in found if is_alive(process)]
+
+
+def end_processes(find: Callable[[], list[psutil.Process]]) -> None:
+    """Ask them to end, then kill what is left. One may start another between being found and being killed."""
+    import psutil
+
+    processes: list[psutil.Process] = []
+    for sweep in range(_SWEEPS):
+        processes = [process for process in {*processes, *find()} if is_alive(process)]
+        if not processes:
+            return
+        for process in processes:
+            with contextlib.suppress(psutil.Error):
+                (process.kill if sweep else process.terminate)()
+        wait_until_gone(processes)
+
+
+def is_alive(process: psutil.Process) -> bool:
     import psutil
 
     try:
@@ -125,10 +155,10 @@ def _is_alive(process: psutil.Process) -> bool:
         return False
 
 
-def _wait_until_gone(processes: Sequence[psutil.Process]) -> None:
+def wait_until_gone(processes: Sequence[psutil.Process]) -> None:
     # psutil.wait_procs would reap our own child and take its exit code from Popen.
     deadline = time.monotonic() + _GRACE_SECONDS
-    while any(map(_is_alive, processes)) and time.monotonic() < deadline:
+    while any(map(is_alive, processes)) and time.monotonic() < deadline:
         time.sleep(0.02)
 
 
@@ -140,6 +170,13 @@ class Watch:
         self._timeout = timeout
         self._deadline = time.monotonic() + timeout
 
+    def within(self, timeout: float) -> Watch:
+        """The same `stop` with another time limit, counted from now."""
+        return Watch(self._stop, timeout)
+
+    def restart(self) -> None:
+        self._deadline = time.monotonic() + self._timeout
+
     def check(self) -> None:
         if self._stop.is_set():
             raise RunInterrupted("the run was stopped")
@@ -150,6 +187,15 @@ class Watch:
         """Call `done(seconds)`, which may block that long, until it is true."""
         while not done(max(0.0, min(_STOP_CHECK_SECONDS, self._deadline - time.monotonic()))):
             self.check()
+
+    def poll(self, done: Callable[[], bool]) -> None:
+        """For what cannot be waited on."""
+        while not done():
+            self.pause()
+
+    def pause(self) -> None:
+        self._stop.wait(_STOP_CHECK_SECONDS)
+        self.check()
 
     def failure(self, program: str, code: int) -> ModelError | RunInterrupted:
         """Why a process ended with `code`. A scheduler may signal the model just before the worker."""

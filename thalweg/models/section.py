@@ -5,14 +5,15 @@ Written by hand because importing pydantic would be most of a worker's start-up 
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from thalweg.errors import StudyError
+from thalweg.errors import FormatError, ModelError, StudyError
 
 _LISTED = 12
 
@@ -25,6 +26,15 @@ def suggestion(word: str, known: Iterable[str]) -> str:
     names = list(by_folded.values())
     more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
     return f"Known here: {', '.join(names[:_LISTED])}{more}." if names else ""
+
+
+def resolve(name: str, known: Collection[str]) -> str | None:
+    """The known name that is meant: the same, or else the only one that differs just in letter case."""
+    if name in known:
+        return name
+    folded = name.casefold()
+    alike = [other for other in known if other.casefold() == folded]
+    return alike[0] if len(alike) == 1 else None
 
 
 class Section:
@@ -129,3 +139,11 @@ class Section:
             Section(item, f"{self.key}.{name}[{position}]", self.base)
             for position, item in enumerate(self.items(name), start=1)
         ]
+
+    @contextlib.contextmanager
+    def blame(self, name: str = "") -> Iterator[None]:
+        """Report trouble with a file or a value, found before any run, under the key that led to it."""
+        try:
+            yield
+        except (FormatError, ModelError) as error:
+            raise self.error(name, str(error)) from None

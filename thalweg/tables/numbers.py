@@ -49,7 +49,8 @@ def not_a_number(text: str) -> str:
         return "there is no number"
     if "**" in text or text == "*":
         return f"{quoted(text)} is not a number: the value overflowed its field"
-    return f"{quoted(text)} is not a {'finite ' if text.lower().lstrip('+-')[:3] in ('inf', 'nan') else ''}number"
+    is_special = text.lower().lstrip("+-") in ("inf", "infinity", "nan") or plain_number(text) is not None
+    return f"{quoted(text)} is not a {'finite ' if is_special else ''}number"
 
 
 def cell_number(text: str, decimal: str) -> float | None:

@@ -40,6 +40,11 @@ class Table:
     def __contains__(self, column: str) -> bool:
         return bool(self._positions(column))
 
+    def take(self, rows: Iterable[int]) -> Table:
+        """These rows alone, counted from 0."""
+        taken = [Row(self.lines[row], self._rows[row]) for row in rows]
+        return Table(self.name, self.columns, taken, self._decimal)
+
     def _positions(self, column: str) -> list[int]:
         """An exact name comes first, so that columns K and k can stand side by side."""
         if exact := [index for index, name in enumerate(self.columns) if name == column]:

@@ -55,6 +55,18 @@ def read_bytes(path: Path, name: str, limit: int = MAX_BYTES) -> bytes:
         raise FormatError(f"{name} cannot be read: {reason}") from None
 
 
+def read_tail(path: Path, size: int) -> str:
+    """The text in the last `size` bytes of a file, or nothing if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            mark, encoding = marked_encoding(file.read(400))
+            # A multiple of four keeps the characters of UTF-16 and UTF-32 whole.
+            file.seek(max(len(mark), (file.seek(0, os.SEEK_END) - size) // 4 * 4))
+            return decode(file.read(size + 4), path.name, encoding)
+    except (OSError, FormatError):
+        return ""
+
+
 def check_size(size: int, name: str, limit: int) -> None:
     if size > limit:
         raise TooLargeError(f"{name} has {size:,} bytes, and the limit is {limit:,}")

@@ -1,0 +1,184 @@
+"""A model that lives in a folder: copy it, write the values, run the program, read the results."""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+import logging
+import math
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from thalweg.errors import FormatError, ModelError, RunInterrupted, StudyError
+from thalweg.models import workspace
+from thalweg.models.base import Model
+from thalweg.models.command import Command, last_words
+from thalweg.models.host import HostPool
+from thalweg.models.processes import Watch
+from thalweg.models.reading import outputs
+from thalweg.models.run import Program, Run, Setup
+from thalweg.models.section import Section
+from thalweg.models.writing.templates import BRACES, Source, Template, parse_template
+from thalweg.models.writing.values import Values
+from thalweg.result import Result
+from thalweg.tables.text import read_bytes
+
+KEYS = (
+    *("timeout", "environment", "templates", "parameters_file", "fixed", "derived", "scaling"),
+    *workspace.KEYS,
+    *outputs.KEYS,
+)
+_MAX_TEMPLATE_BYTES = 256_000_000
+_SHOWN_SLOTS = 30
+
+log = logging.getLogger(__name__)
+
+
+class FolderModel(Model):
+    def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
+        self._timeout = section.number("timeout", math.inf, above=0)
+        # WEAP keeps its areas in a folder of its own.
+        self._workspace = workspace.Workspace(section, is_copied=kind != "weap" or "directory" in section)
+        self._values = Values(section, parameters)
+        setup = Setup(self._workspace, self._values, section.variables("environment"))
+        self._files: dict[str, Template] = {}
+        for entry in section.sections("templates"):
+            template = _template(entry, setup)
+            self._add_file(entry, "target", self._workspace.inside(entry, "target"), template)
+        self._program = _program(section, kind, dataclasses.replace(setup, templated=tuple(self._files)))
+        for target, template in self._program.files.items():
+            self._add_file(section, kind, target, template)
+        self._json = (
+            self._workspace.output(section, "parameters_file") if "parameters_file" in section else None
+        )
+        self._outputs = outputs.Outputs(section, setup, kind, self._program)
+        self.direction = self._outputs.direction
+        self._program.check_files([*self._files, *filter(None, [self._json])])
+        with section.blame():
+            self._values.check_fit()
+        self._check_all_are_used()
+        self._workspace.check_size()
+        self._hosts = HostPool(section.base, setup.environment)
+
+    def _add_file(self, section: Section, key: str, target: str, template: Template) -> None:
+        if target.casefold() in map(str.casefold, self._files):
+            raise section.error(
+                key, f"{target} would be written twice", "Put all its values in one template."
+            )
+        self._files[self._workspace.leave_out(target)] = template
+        self._values.place(template.slots)
+
+    def _check_all_are_used(self) -> None:
+        unused = [name for name in self._values.parameters if name not in self._values.used]
+        if unused and not self._json:
+            fix = f"Put {{{unused[0]}}} in a template or in the command, or remove the parameter."
+            error = StudyError(
+                f"parameters.{unused[0]}", "is written nowhere, so the model never sees it", fix
+            )
+            if self._files:
+                raise error
+            log.warning("%s", error)
+
+    def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
+        return self._run(parameters, trial, Watch(stop, self._timeout), None)
+
+    def check(self, parameters: Mapping[str, Any], tell: Callable[[str], None]) -> Result:
+        return self._run(parameters, 0, Watch(threading.Event(), self._timeout), tell)
+
+    def _run(
+        self, parameters: Mapping[str, Any], trial: int, watch: Watch, tell: Callable[[str], None] | None
+    ) -> Result:
+        settled = self._values.settle(parameters)
+        folder = self._workspace.create(trial, watch.within(math.inf).check)
+        run = Run(trial, folder, watch, self._hosts, settled.written, dict(settled.meant), tell)
+        try:
+            self._write(run)
+            watch.restart()
+            self._program.execute(run)
+            result = self._outputs.read(run)
+        except (ModelError, FormatError, OSError) as error:
+            raise self._failure(run, error) from None
+        except (RunInterrupted, KeyboardInterrupt):
+            self._workspace.discard(folder)
+            raise
+        if tell:
+            tell(f"The run's folder is kept: {self._workspace.keep_checked(folder)}")
+        else:
+            self._workspace.finish(folder)
+        as_run = {name: settled.meant[name] for name in self._values.parameters} | dict(
+            result.parameters or {}
+        )
+        is_changed = any(value != parameters.get(name) for name, value in as_run.items())
+        return dataclasses.replace(result, parameters=as_run if is_changed else None)
+
+    def _failure(self, run: Run, error: Exception) -> ModelError:
+        words = last_words(run.folder)
+        kept = self._workspace.keep_failed(run.folder)
+        return ModelError(
+            "\n".join(filter(None, [str(error), words, kept and f"The run's folder is kept: {kept}"]))
+        )
+
+    def _write(self, run: Run) -> None:
+        for target, template in self._files.items():
+            data = template.encode(run.written)
+            path = _new_file(run.folder / target, data)
+            if data.startswith(b"#!"):
+                path.chmod(0o755)
+            if run.tell:
+                _show(target, template, run, run.tell)
+        if self._json:
+            _new_file(run.folder / self._json, json.dumps(run.written, indent=2).encode() + b"\n")
+            if run.tell:
+                run.tell(f"Wrote {self._json}: {json.dumps(run.written)[:1000]}")
+
+    def close(self) -> None:
+        self._hosts.close()
+
+
+def _program(section: Section, kind: str, setup: Setup) -> Program:
+    if kind == "swmm":
+        from thalweg.models.named.swmm import Swmm
+
+        return Swmm(section.section(kind), setup)
+    if kind == "hecras":
+        from thalweg.models.named.hecras import HecRas
+
+        return HecRas(section.section(kind), setup)
+    if kind == "weap":
+        from thalweg.models.named.weap import Weap
+
+        return Weap(section.section(kind), setup)
+    return Command(section, setup)
+
+
+def _template(section: Section, setup: Setup) -> Template:
+    section.allow("source", "target", "delimiters", "encoding", "point")
+    path, name = setup.workspace.source(section, "source"), section.text("source")
+    delimiters = section.texts("delimiters") or BRACES
+    if len(delimiters) != 2 or not all(mark.strip() for mark in delimiters):
+        raise section.error("delimiters", "must be an opening and a closing mark", 'Write ["<<", ">>"].')
+    with section.blame("source"):
+        data = read_bytes(path, name, _MAX_TEMPLATE_BYTES)
+        source = Source.decode(data, name, section.text("encoding", "") or None)
+        template = parse_template(source, setup.values.names, delimiters, point=section.flag("point", True))
+    if not template.slots:
+        fix = "Mark each value like {name}, or start a PEST template with a line like 'ptf ~'."
+        raise section.error("source", f"{name} has no place for a value", fix)
+    return template
+
+
+def _new_file(path: Path, data: bytes) -> Path:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(data)
+    return path
+
+
+def _show(target: str, template: Template, run: Run, tell: Callable[[str], None]) -> None:
+    slots = template.slots
+    tell(f"Wrote {target}")
+    for slot in slots[:_SHOWN_SLOTS]:
+        tell(f"  {slot.name} as {slot.text(run.written)!r}  ({slot.where})")
+    if len(slots) > _SHOWN_SLOTS:
+        tell(f"  and {len(slots) - _SHOWN_SLOTS} more")

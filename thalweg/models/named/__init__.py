@@ -1,0 +1,1 @@
+"""Models that Thalweg knows by name: SWMM, HEC-RAS and WEAP."""

@@ -1,0 +1,1 @@
+"""Turns a PEST control file into a study."""

@@ -1,0 +1,1 @@
+"""Takes numbers out of a model's output. What cannot be read fails the run, and never becomes a number."""

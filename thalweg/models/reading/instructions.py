@@ -1,0 +1,221 @@
+"""PEST instruction files (PEST++ manual 5.2, section 2.4): a cursor that moves forward through a text."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from thalweg.errors import FormatError
+from thalweg.tables.numbers import finite_number
+from thalweg.tables.text import decode, quoted, split_lines
+
+DUMMY = "dum"
+
+_HEADER = re.compile(r"\s*+[pj]if\s*+([^\w\s\[\]():!&])\s*+", re.IGNORECASE)
+_ITEM = (
+    r"\s*+(?:{marker}(?P<marker>[^{marker}]++){marker}"
+    r"|!\s*+(?P<free>[^!\s]++)\s*+!"
+    r"|(?:\[\s*+(?P<fixed>[^\]\s]++)\s*+\]|\(\s*+(?P<semi>[^)\s]++)\s*+\))(?P<first>\d{{1,9}}):(?P<last>\d{{1,9}})"
+    r"|(?:l(?P<down>\d{{1,9}})|t(?P<tab>\d{{1,9}})|(?P<blank>w))(?![\w:]))"
+)
+_KINDS = ("marker", "free", "fixed", "semi", "down", "tab", "blank")
+_OBSERVATIONS = ("free", "fixed", "semi")
+_BLANKS = re.compile(r"\S*+\s++")
+_SKIPPED = re.compile(r"\s*+")
+_SKIPPED_WITH_COMMA = re.compile(r"\s*+,?\s*+")
+_TOKEN = re.compile(r"[^\s,]*+")
+
+
+@dataclass(frozen=True)
+class Item:
+    kind: str
+    text: str
+    """A marker's text, an observation's name, or a count."""
+    line: int
+    first: int = 0
+    last: int = 0
+
+
+class Instructions:
+    """A parsed instruction file. `names` are its observations, in lower case."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self.name = name
+        self._lines = _parse(split_lines(decode(data, name)), name)
+        self.names: dict[str, int] = {}
+        for item in (item for items in self._lines for item in items):
+            if item.kind in _OBSERVATIONS and item.text != DUMMY:
+                if item.text in self.names:
+                    raise FormatError(
+                        f"{name}, line {item.line}: {item.text} was read on line {self.names[item.text]}"
+                    )
+                self.names[item.text] = item.line
+
+    def read(self, data: bytes, name: str) -> dict[str, float]:
+        """The observations in a model's output. `name` is what messages call that file."""
+        markers = (item.text for items in self._lines for item in items if item.kind == "marker")
+        text = decode(data, name, words=markers)
+        is_utf8 = not text.isascii() and next(c for c in text if not c.isascii()).encode() in data
+        cursor = _Cursor(split_lines(text), name, self.name, is_utf8)
+        for items in self._lines:
+            cursor.follow(items)
+        return cursor.values
+
+
+def _parse(lines: Sequence[str], name: str) -> list[list[Item]]:
+    numbered = [(number, line.strip()) for number, line in enumerate(lines, start=1) if line.strip()]
+    header = _HEADER.fullmatch(numbered[0][1]) if numbered else None
+    if not header:
+        raise FormatError(f"{name}, line 1: an instruction file starts with pif and a marker, as in 'pif ~'")
+    pattern = re.compile(_ITEM.format(marker=re.escape(header[1])), re.IGNORECASE)
+    logical: list[list[Item]] = []
+    for number, line in numbered[1:]:
+        is_continued = line[0] == "&" and bool(logical)
+        items = _parse_line(line, int(is_continued), pattern, number, f"{name}, line {number}")
+        if is_continued:
+            logical[-1] += items
+        elif items[0].kind in ("down", "marker"):
+            logical.append(items)
+        else:
+            raise FormatError(
+                f"{name}, line {number}: a line starts with a line advance such as l1, a marker, or &"
+            )
+    return logical
+
+
+def _parse_line(line: str, position: int, pattern: re.Pattern[str], number: int, where: str) -> list[Item]:
+    items = []
+    while position < len(line):
+        match = pattern.match(line, position)
+        if not match:
+            raise FormatError(f"{where}: {quoted(line[position:].split()[0])} is not an instruction")
+        kind = next(kind for kind in _KINDS if match[kind])
+        text = match[kind] if kind == "marker" else match[kind].lower()
+        item = Item(kind, text, number, int(match["first"] or 0), int(match["last"] or 0))
+        if (match["first"] and not 1 <= item.first <= item.last) or (
+            kind in ("down", "tab") and not int(text)
+        ):
+            raise FormatError(f"{where}: in {quoted(match[0].strip())}, counts start at 1 and go upward")
+        items.append(item)
+        position = match.end()
+    return items
+
+
+class _Cursor:
+    """`row` lines have been reached, and `column` characters of the last one have been passed."""
+
+    def __init__(self, lines: Sequence[str], name: str, instructions: str, is_utf8: bool) -> None:
+        self.values: dict[str, float] = {}
+        self._lines = lines
+        self._name = name
+        self._instructions = instructions
+        self._is_utf8 = is_utf8
+        self._row = 0
+        self._column = 0
+
+    @property
+    def _line(self) -> str:
+        return self._lines[self._row - 1]
+
+    def _where(self, item: Item) -> str:
+        what = f"{item.text}, " if item.kind in _OBSERVATIONS else ""
+        return f"{self._name}, line {max(1, self._row)} ({what}{self._instructions}, line {item.line})"
+
+    def _error(self, item: Item, problem: str) -> FormatError:
+        return FormatError(f"{self._where(item)}: {problem}")
+
+    def follow(self, items: Sequence[Item]) -> None:
+        leading = next((index for index, item in enumerate(items) if item.kind != "marker"), len(items))
+        if leading:
+            self._search(items[:leading])
+        for index in range(leading, len(items)):
+            item = items[index]
+            if item.kind == "free":
+                following = items[index + 1] if index + 1 < len(items) else None
+                self._store(item, self._free(items[index - 1], following))
+            elif item.kind in _OBSERVATIONS:
+                self._store(item, self._in_columns(item))
+            else:
+                self._move(item)
+
+    def _store(self, item: Item, text: str) -> None:
+        if item.text != DUMMY or not text.strip():
+            self.values[item.text] = finite_number(text, self._where(item))
+
+    def _search(self, markers: Sequence[Item]) -> None:
+        """The next line that has all these markers in turn."""
+        start = self._row
+        for self._row in range(start + 1, len(self._lines) + 1):
+            self._column = 0
+            if markers[0].text in self._line and all(map(self._pass, markers)):
+                return
+        self._row = start
+        wanted = " followed by ".join(quoted(marker.text) for marker in markers[:4])
+        raise self._error(markers[0], f"no line from here on has {wanted}")
+
+    def _pass(self, marker: Item) -> bool:
+        found = self._line.find(marker.text, self._column)
+        if found >= 0:
+            self._column = found + len(marker.text)
+        return found >= 0
+
+    def _move(self, item: Item) -> None:
+        if item.kind == "down":
+            wanted, self._row, self._column = self._row + int(item.text), self._row + int(item.text), 0
+            if wanted > len(self._lines):
+                self._row = len(self._lines)
+                raise self._error(item, f"the file ends, and line {wanted} is wanted")
+        elif item.kind == "marker":
+            if not self._pass(item):
+                raise self._error(item, f"the rest of the line has no {quoted(item.text)}")
+        elif item.kind == "tab":
+            column = self._characters(int(item.text))
+            if not self._column <= column <= len(self._line):
+                raise self._error(item, f"column {item.text} is behind the cursor or past the line's end")
+            self._column = column
+        else:
+            blanks = _BLANKS.match(self._line, self._column)
+            if not blanks:
+                raise self._error(item, "the rest of the line has no blank")
+            self._column = blanks.end()
+
+    def _characters(self, columns: int) -> int:
+        """PEST's columns are bytes."""
+        if not self._is_utf8 or self._line.isascii():
+            return columns
+        data = self._line.encode()
+        return len(data[:columns].decode(errors="ignore")) + max(0, columns - len(data))
+
+    def _free(self, before: Item, following: Item | None) -> str:
+        # The comma that ended the last number is passed. Any other comma means an empty cell.
+        skipped = (_SKIPPED_WITH_COMMA if before.kind in _OBSERVATIONS else _SKIPPED).match(
+            self._line, self._column
+        )
+        assert skipped is not None
+        start = skipped.end()
+        end = self._token_end(start)
+        if following and following.kind == "marker":
+            marker = self._line.find(following.text, start + 1, end + len(following.text))
+            end = end if marker < 0 else marker
+        self._column = end
+        return self._line[start:end]
+
+    def _token_end(self, start: int) -> int:
+        token = _TOKEN.match(self._line, start)
+        assert token is not None
+        return token.end()
+
+    def _in_columns(self, item: Item) -> str:
+        start, end = self._characters(item.first - 1), self._characters(item.last)
+        text = self._line[start:end]
+        if not text.strip():
+            raise self._error(item, f"columns {item.first} to {item.last} are blank")
+        if item.kind == "semi":
+            start += len(text) - len(text.lstrip())
+            floor = self._column if self._column <= start else 0
+            end = self._token_end(start)
+            while start > floor and not (self._line[start - 1].isspace() or self._line[start - 1] == ","):
+                start -= 1
+        self._column = min(end, len(self._line))
+        return self._line[start:end]

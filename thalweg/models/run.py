@@ -1,0 +1,78 @@
+"""One run in its folder, and the parts that act on it: a program, and readers of its output."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+from thalweg.models.host import HostPool
+from thalweg.models.processes import Watch
+from thalweg.models.section import Section
+from thalweg.models.workspace import Workspace
+from thalweg.models.writing.fields import Value
+from thalweg.models.writing.templates import Template
+from thalweg.models.writing.values import Values
+
+STDOUT, STDERR = "thalweg-stdout.txt", "thalweg-stderr.txt"
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What the parts of a model share while the study is read."""
+
+    workspace: Workspace
+    values: Values
+    environment: Mapping[str, str]
+    templated: Sequence[str] = ()
+    """Files that the study's templates write, and that need not exist beforehand."""
+
+
+@dataclass
+class Run:
+    trial: int
+    folder: Path
+    watch: Watch
+    hosts: HostPool
+    written: Mapping[str, Value]
+    named: dict[str, Any]
+    """What a formula can name: parameters, fixed and derived values, and the metrics read so far."""
+    tell: Callable[[str], None] | None
+    found: dict[Hashable, Any] = field(default_factory=dict)
+    """Files already parsed, and a named model's answers, by what was asked."""
+
+
+@dataclass(frozen=True)
+class Series:
+    """Numbers from one place, with their dates or model times where those were asked for."""
+
+    origin: str
+    values: Sequence[float]
+    times: Sequence[datetime] | Sequence[float] | None = None
+
+
+Reader = Callable[[Run], Series]
+
+
+class Program(ABC):
+    """What does the computing: a command, or a model known by name."""
+
+    files: Mapping[str, Template] = {}
+    """Input files that it edits, by their path in the run's folder."""
+
+    reader_keys: Sequence[str] = ()
+    """The keys that a table of output may have beside the program's own name."""
+
+    @abstractmethod
+    def execute(self, run: Run) -> None:
+        """Raises ModelError or RunInterrupted."""
+
+    def reader(self, section: Section) -> Reader:
+        """For a table of output that asks the program for a result by name."""
+        raise section.error("", "a command has no results of its own", "Read them from a file.")
+
+    def check_files(self, written: Sequence[str]) -> None:  # noqa: B027
+        """Called once, with every file that will be written before a run."""

@@ -1,0 +1,281 @@
+"""The model's folder, and the copy of it that each run gets."""
+
+from __future__ import annotations
+
+import contextlib
+import fnmatch
+import os
+import platform
+import re
+import shutil
+import stat
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path, PurePosixPath
+
+from thalweg.errors import ModelError
+from thalweg.models.section import Section, suggestion
+
+KEYS = ("directory", "exclude", "link", "runs", "keep_failed", "keep_all")
+
+_NEVER_COPIED = (".thalweg", "thalweg.db*", ".git", "__pycache__")
+# A study's own folder is copied unasked only if it is small: it may be somebody's home.
+_UNASKED_FILES, _UNASKED_BYTES = 5_000, 500_000_000
+
+
+def find_path(folder: Path, relative: str) -> Path:
+    """A path as Windows takes it, with backslashes and in any letter case, unless it exists as written."""
+    if os.path.lexists(folder / relative):
+        return folder / relative
+    path = folder
+    for part in Path(relative.replace("\\", "/")).parts:
+        alike = []
+        if not os.path.lexists(path / part):
+            with contextlib.suppress(OSError):
+                alike = [entry for entry in path.iterdir() if entry.name.casefold() == part.casefold()]
+        path = alike[0] if len(alike) == 1 else path / part
+    return path
+
+
+def is_file(path: Path) -> bool:
+    """Unlike `Path.is_file`, false also for a name that is too long."""
+    return os.path.isfile(path)  # noqa: PTH113
+
+
+def is_folder(path: Path) -> bool:
+    return os.path.isdir(path)  # noqa: PTH112
+
+
+def missing_file(section: Section, key: str, path: Path) -> Exception:
+    try:
+        neighbours = sorted(entry.name for entry in path.parent.iterdir() if entry.name[0] != ".")
+    except OSError:
+        neighbours = []
+    fix = suggestion(path.name, neighbours) or "Paths are relative to the study file."
+    return section.error(key, f"{path} does not exist", fix)
+
+
+class Workspace:
+    def __init__(self, section: Section, *, is_copied: bool = True) -> None:
+        self._section = section
+        self.base = section.base
+        self.directory = Path(os.path.normpath(find_path(self.base, section.text("directory", "."))))
+        if not is_folder(self.directory):
+            if is_file(self.directory):
+                raise section.error(
+                    "directory", f"{self.directory} is a file", "Name the folder that holds it."
+                )
+            raise missing_file(section, "directory", self.directory)
+        self._is_copied = is_copied
+        runs = os.path.expanduser(os.path.expandvars(section.text("runs", ".thalweg/runs")))  # noqa: PTH111
+        self._runs = Path(os.path.normpath(self.base / runs))
+        self._excluded = [*_NEVER_COPIED, *map(_pattern, section.texts("exclude"))]
+        self._linked = list(map(_pattern, section.texts("link")))
+        self._keep_failed = section.integer("keep_failed", 10, least=0)
+        self._keep_all = section.flag("keep_all", False)
+        self._outputs: set[str] = set()
+        self._owner = f"{re.sub(r'[^A-Za-z0-9]', '', platform.node())[:20]}-"
+        self._is_swept = False
+
+    def source(self, section: Section, key: str) -> Path:
+        """A file that is read once, before any run: beside the study, or else in the model's folder."""
+        paths = [find_path(folder, section.text(key)) for folder in (self.base, self.directory)]
+        if found := next(filter(is_file, paths), None):
+            return found
+        raise missing_file(section, key, paths[0])
+
+    def inside(self, section: Section, key: str, default: str | None = None) -> str:
+        """A path within each run's copy. The study may also spell it from its own folder."""
+        text = section.text(key, default)
+        path = Path(os.path.normpath(find_path(self.directory, text)))
+        from_study = Path(os.path.normpath(find_path(self.base, text)))
+        if from_study.is_relative_to(self.directory) and not is_folder(path.parent):
+            path = from_study
+        if (
+            path == self.directory
+            or not path.is_relative_to(self.directory)
+            or re.match(r"[A-Za-z]:[\\/]", text)
+        ):
+            fix = "Give a path within the model's folder, of which each run has its own copy."
+            raise section.error(key, f"{text!r} is not a file in {self.directory}", fix)
+        return path.relative_to(self.directory).as_posix()
+
+    def output(self, section: Section, key: str) -> str:
+        """A file that the run makes. An old one is not copied, so it cannot be taken for the new."""
+        return self.leave_out(self.inside(section, key))
+
+    def leave_out(self, relative: str) -> str:
+        self._outputs.add(relative.casefold())
+        return relative
+
+    def is_output(self, relative: str) -> bool:
+        return _pattern(relative) in self._outputs
+
+    def copies(self, path: Path) -> bool:
+        """Whether a run has its own file at this path of the model's folder."""
+        if not path.is_relative_to(self.directory):
+            return False
+        relative = path.relative_to(self.directory)
+        return not any(self._is_left_behind(part) for part in (relative, *relative.parents[:-1]))
+
+    def _is_left_behind(self, relative: Path) -> bool:
+        path = self.directory / relative
+        is_environment = is_file(path / "pyvenv.cfg") or is_folder(path / "conda-meta")
+        return (
+            is_environment or path == self._runs or _matches(relative.as_posix().casefold(), self._excluded)
+        )
+
+    def check_size(self) -> None:
+        if not self._is_copied or "directory" in self._section:
+            return
+        size = 0
+        for count, (entry, _, is_linked) in enumerate(self._entries(self.directory, "", ())):
+            with contextlib.suppress(OSError):
+                size += 0 if is_linked else entry.stat().st_size
+            if count > _UNASKED_FILES or size > _UNASKED_BYTES:
+                problem = f"is not given, and {self.directory} is too large to copy for each run unasked"
+                raise self._section.error(
+                    "directory", problem, 'Name the model\'s own folder, or write "." to agree.'
+                )
+
+    def _entries(
+        self, folder: Path, prefix: str, above: tuple[Path, ...]
+    ) -> Iterator[tuple[os.DirEntry[str], str, bool]]:
+        """What goes into a copy, each folder before its contents, and whether it is only linked."""
+        real = folder.resolve()
+        if real in above:
+            return
+        with os.scandir(folder) as scan:
+            entries = list(scan)
+        for entry in entries:
+            relative, path = prefix + entry.name, Path(entry.path)
+            folded = relative.casefold()
+            if folded in self._outputs or self._is_left_behind(Path(relative)):
+                continue
+            # Writing through a link would change the original.
+            is_written = (
+                any(output.startswith(folded + "/") for output in self._outputs) if entry.is_dir() else False
+            )
+            if _matches(folded, self._linked) and not is_written:
+                yield entry, relative, True
+            elif entry.is_file():
+                yield entry, relative, False
+            elif entry.is_dir():
+                yield entry, relative, False
+                yield from self._entries(path, relative + "/", (*above, real))
+
+    def create(self, trial: int, check_stop: Callable[[], None]) -> Path:
+        folder = None
+        try:
+            self._runs.mkdir(parents=True, exist_ok=True)
+            self._sweep()
+            folder = Path(
+                tempfile.mkdtemp(
+                    prefix=f"trial-{trial}-", suffix=f".{self._owner}{os.getpid()}", dir=self._runs
+                )
+            )
+            for entry, relative, is_linked in (
+                self._entries(self.directory, "", ()) if self._is_copied else ()
+            ):
+                check_stop()
+                with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
+                    _copy(entry, folder / relative, is_linked)
+        except BaseException as error:
+            if folder:
+                _remove(folder)
+            if not isinstance(error, OSError):
+                raise
+            raise ModelError(f"the model's folder cannot be copied to {self._runs}: {error}") from None
+        return folder
+
+    def _sweep(self) -> None:
+        """Remove what a killed worker on this machine left behind."""
+        if self._is_swept:
+            return
+        self._is_swept = True
+        for folder in self._runs.glob(f"trial-*.{self._owner}*"):
+            import psutil
+
+            pid = folder.name.rpartition("-")[2]
+            if pid.isdigit() and not psutil.pid_exists(int(pid)):
+                _remove(folder)
+
+    def discard(self, folder: Path) -> None:
+        _remove(folder)
+
+    def finish(self, folder: Path) -> None:
+        if self._keep_all:
+            _rename(folder, folder.stem)
+        else:
+            _remove(folder)
+
+    def keep_failed(self, folder: Path) -> Path | None:
+        """Keep the newest failed runs for a person to look at."""
+        if self._keep_failed == 0 and not self._keep_all:
+            _remove(folder)
+            return None
+        kept = _rename(folder, f"failed-{folder.stem}")
+        with contextlib.suppress(OSError):  # Another worker may be pruning too.
+            os.utime(kept)
+            others = [other for other in self._runs.glob("failed-trial-*") if other != kept]
+            others.sort(key=lambda other: other.stat().st_mtime_ns, reverse=True)
+            for old in [] if self._keep_all else others[self._keep_failed - 1 :]:
+                _remove(old)
+        return kept
+
+    def keep_checked(self, folder: Path) -> Path:
+        _remove(self._runs / "thalweg-check")
+        return _rename(folder, "thalweg-check")
+
+
+def _pattern(text: str) -> str:
+    return PurePosixPath(text.replace("\\", "/")).as_posix().casefold()
+
+
+def _matches(relative: str, patterns: list[str]) -> bool:
+    name = relative.rpartition("/")[2]
+    return any(fnmatch.fnmatchcase(relative if "/" in pattern else name, pattern) for pattern in patterns)
+
+
+def _copy(entry: os.DirEntry[str], target: Path, is_linked: bool) -> None:
+    if is_linked:
+        with contextlib.suppress(OSError):  # Windows lets few users make symbolic links.
+            return target.symlink_to(entry.path, entry.is_dir())
+        if entry.is_dir():
+            shutil.copytree(entry.path, target, copy_function=_hard_link)
+        else:
+            _hard_link(entry.path, str(target))
+    elif entry.is_dir():
+        target.mkdir()
+    else:
+        # With its times, by which some models judge what to recompute; writable, whatever the original is.
+        status = entry.stat()
+        shutil.copyfile(entry.path, target)
+        target.chmod(stat.S_IMODE(status.st_mode) | stat.S_IWUSR)
+        os.utime(target, ns=(status.st_atime_ns, status.st_mtime_ns))
+    return None
+
+
+def _hard_link(source: str, target: str) -> None:
+    try:
+        os.link(source, target)
+    except OSError:
+        shutil.copyfile(source, target)
+
+
+def _rename(folder: Path, name: str) -> Path:
+    try:
+        return folder.rename(folder.with_name(name))
+    except OSError:  # On Windows, a scanner may hold a file open.
+        return folder
+
+
+def _remove(folder: Path) -> None:
+    shutil.rmtree(folder, ignore_errors=True)
+    if folder.exists():  # The model has made something read-only.
+        for parent, folders, files in os.walk(folder):
+            for path in (Path(parent, name) for name in (*folders, *files)):
+                with contextlib.suppress(OSError):
+                    if not path.is_symlink() and (path.is_dir() or path.stat().st_nlink == 1):
+                        path.chmod(0o700)
+        shutil.rmtree(folder, ignore_errors=True)

@@ -1,0 +1,1 @@
+"""Puts parameter values into a model's arguments and files."""

@@ -1,0 +1,148 @@
+"""From a trial's parameters to every value that is written: rounded, fixed, derived and scaled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from thalweg.errors import ModelError
+from thalweg.models.formulas import Formula
+from thalweg.models.section import Section, suggestion
+from thalweg.models.writing.fields import Field, FormatField, Value, fitted
+from thalweg.models.writing.templates import Slot
+
+# What is added to a height is kept to the millimetre, so that the sum fits its field without rounding.
+_ADDEND = FormatField.parse(".3f")
+
+
+@dataclass(frozen=True)
+class Settled:
+    """`written` goes into files. `meant` is the same before scale and offset, for formulas and reports."""
+
+    written: dict[str, Value]
+    meant: dict[str, Value]
+
+
+class Values:
+    def __init__(self, section: Section, parameters: Sequence[Mapping[str, Any]]) -> None:
+        self.parameters = {str(parameter["name"]): parameter for parameter in parameters}
+        self.names = dict.fromkeys(self.parameters)
+        self.used: set[str] = set()
+        self._fields: dict[str, dict[Field, Slot]] = {}
+        self._fixed = self._read_fixed(section.section("fixed"))
+        self._derived = self._read_derived(section.section("derived"))
+        self._scaling = self._read_scaling(section.section("scaling"))
+
+    def _declare(self, section: Section, name: str) -> None:
+        if name in self.names:
+            raise section.error(name, "is already a parameter or a fixed value", "Keep one of the two.")
+        self.names[name] = None
+
+    def _read_fixed(self, section: Section) -> dict[str, Value]:
+        for name, value in section.table.items():
+            if not isinstance(value, str | bool):
+                section.number(name)
+            self._declare(section, name)
+        return dict(section.table)
+
+    def _read_derived(self, section: Section) -> dict[str, Formula]:
+        derived = {}
+        for name in section.table:
+            with section.blame(name):
+                derived[name] = Formula(section.text(name), self.names)
+            self.used.update(derived[name].names)
+            self._declare(section, name)
+        return derived
+
+    def _read_scaling(self, section: Section) -> dict[str, tuple[float, float]]:
+        scaling = {}
+        for name in section.table:
+            if name not in self.names:
+                raise section.error(name, "is not a parameter", suggestion(name, self.names))
+            entry = section.section(name)
+            entry.allow("scale", "offset")
+            scaling[name] = entry.number("scale", 1.0), entry.number("offset", 0.0)
+            if scaling[name][0] == 0:
+                raise entry.error("scale", "cannot be zero")
+        return scaling
+
+    def place(self, slots: Iterable[Slot]) -> None:
+        """Take note of where values go. A value is rounded once, to suit all of its places."""
+        for slot in slots:
+            self.used.add(slot.name)
+            if slot.operation != "multiply":
+                field = _ADDEND if slot.operation == "add" else slot.field
+                self._fields.setdefault(slot.name, {}).setdefault(field, slot)
+
+    def check_fit(self) -> None:
+        """Raise ModelError now if a bound, a choice or a fixed value could never be written."""
+        for name, value in self._fixed.items():
+            if self._rounded(name, value)[1] == 0 != value:
+                raise next(iter(self._fields[name].values())).misfit(value, ", where it would be zero")
+        for name, parameter in self.parameters.items():
+            for value in parameter.get("values") or [
+                parameter[key] for key in ("low", "high") if key in parameter
+            ]:
+                self._settle_parameter(name, value)
+
+    def settle(self, parameters: Mapping[str, Any]) -> Settled:
+        settled = Settled({}, {})
+        for name in self.names:
+            if name in self._derived:
+                pair = self._rounded(name, self._derived[name](settled.meant))
+            elif name in self._fixed:
+                pair = self._rounded(name, self._fixed[name])
+            elif name in parameters:
+                pair = self._settle_parameter(name, parameters[name])
+            else:
+                raise ModelError(f"the trial has no value for {name}")
+            settled.written[name], settled.meant[name] = pair
+        return settled
+
+    def _settle_parameter(self, name: str, value: Any) -> tuple[Value, Value]:
+        """Only numbers and the study's own choices get through, whatever a server may send."""
+        parameter = self.parameters[name]
+        if choices := parameter.get("values"):
+            alike = [
+                one for one in choices if one == value and isinstance(one, bool) == isinstance(value, bool)
+            ]
+            if not alike:
+                raise ModelError(f"{name} = {value!r:.80} is not among the study's choices")
+            value = alike[0]
+        elif isinstance(value, bool) or not isinstance(value, int | float) or not abs(value) < math.inf:
+            raise ModelError(f"{name} = {value!r:.80} is not a finite number")
+        elif parameter.get("type") == "int":
+            value = round(value)
+        else:
+            low, high = parameter.get("low", -math.inf), parameter.get("high", math.inf)
+            return self._rounded(name, float(value), min(low, value), max(high, value))
+        return self._rounded(name, value, exact=True)
+
+    def _rounded(
+        self, name: str, value: Value, low: float = -math.inf, high: float = math.inf, *, exact: bool = False
+    ) -> tuple[Value, Value]:
+        """The value as written, and as meant."""
+        fields = self._fields.get(name, {})
+        if isinstance(value, str | bool):
+            scaled: Value = value
+            bounds = [low, high]
+        else:
+            scale, offset = self._scaling.get(name, (1, 0))
+            scaled = value * scale + offset
+            if not abs(scaled) < math.inf:
+                raise ModelError(f"{name} = {value!r} is infinite after scaling")
+            if exact and name in self._scaling:
+                scaled = float(f"{scaled:.15g}")  # 3 × 0.1 is not quite 0.3.
+            bounds = [scaled, scaled] if exact else sorted(bound * scale + offset for bound in (low, high))
+        written = fitted(scaled, fields, *bounds)
+        if written is None:
+            slot = next((s for f, s in fields.items() if fitted(scaled, [f], *bounds) is None), None)
+            is_too_coarse = fitted(scaled, fields) is not None and not exact
+            raise (slot or next(iter(fields.values()))).misfit(
+                value, " within its bounds" if is_too_coarse else ""
+            )
+        if written == scaled:
+            return written, value
+        return written, float(min(max((float(written) - offset) / scale, low), high))
