@@ -5,6 +5,7 @@ import sys
 
 import typer
 
+from app.cli import serve, token
 from app.cli.terminal import warn
 from thalweg.errors import ThalwegError
 
@@ -22,6 +23,10 @@ commands = typer.Typer(
 @commands.callback()
 def thalweg() -> None:
     """Optimize and calibrate models that are slow to run. Start with `thalweg demo` or `thalweg init`."""
+
+
+commands.command()(serve.serve)
+commands.add_typer(token.app, name="token")
 
 
 def run_command_line() -> None:

@@ -1,4 +1,4 @@
-"""Puts text on the screen. Names and errors come from users, so none of it may act as markup or as an escape."""
+"""Puts text on the screen. Names and errors come from users, and must not act as markup or escapes."""
 
 import re
 import sys
