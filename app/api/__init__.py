@@ -1,0 +1,1 @@
+"""The HTTP interface: routes, their schemas, and the gate that every request passes."""

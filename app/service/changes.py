@@ -1,0 +1,79 @@
+"""Finding a session, and the one way to change it."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from copy import copy
+from dataclasses import dataclass
+from difflib import get_close_matches
+
+from sqlalchemy import Connection
+
+from app.service.errors import UnknownSession, UnknownTrial
+from app.store import sessions, trials
+from app.store.database import Database
+from app.store.records import Moment, SessionRecord, TrialRecord, TrialState
+
+
+@dataclass(slots=True)
+class Change:
+    """A locked session. What is set on `session` is stored when the transaction ends."""
+
+    connection: Connection
+    session: SessionRecord
+    moment: Moment
+
+    def count(self, state: TrialState, step: int) -> None:
+        counter = f"n_{state}"
+        setattr(self.session, counter, getattr(self.session, counter) + step)
+
+    def move(self, trial: TrialRecord, state: TrialState) -> None:
+        self.count(trial.state, -1)
+        self.count(state, +1)
+        trial.state = state
+        trial.lease_deadline = None
+
+
+@contextmanager
+def changing(database: Database, name: str) -> Iterator[Change]:
+    with database.read() as connection, changing_on(database, connection, name) as change:
+        yield change
+
+
+@contextmanager
+def changing_on(database: Database, connection: Connection, name: str) -> Iterator[Change]:
+    with database.transaction(connection):
+        found = sessions.lock(connection, name)
+        if found is None:
+            raise unknown_session(connection, name)
+        before, moment = found
+        session = copy(before)
+        yield Change(connection, session, moment)
+        if session != before:
+            session.revision += 1
+            session.updated_at = moment.now
+            sessions.save(connection, session, before)
+
+
+def require_session(connection: Connection, name: str) -> tuple[SessionRecord, Moment]:
+    found = sessions.find(connection, name)
+    if found is None:
+        raise unknown_session(connection, name)
+    return found[:2]
+
+
+def require_trial(connection: Connection, session: SessionRecord, trial_id: int) -> TrialRecord:
+    trial = trials.find(connection, session.id, trial_id)
+    if trial is None:
+        known = f"Its ids run from 1 to {session.n_trials}" if session.n_trials else "It has none yet"
+        raise UnknownTrial(
+            f"Session {session.name!r} has no trial {trial_id}. {known}; use an id that /suggest gave."
+        )
+    return trial
+
+
+def unknown_session(connection: Connection, name: str) -> UnknownSession:
+    name = name[:250]
+    by_lower_case = {known.lower(): known for known in sessions.names(connection)}
+    nearest = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.7)
+    advice = f"Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "POST /sessions creates one."
+    return UnknownSession(f"There is no session {name!r}. {advice}")

@@ -1,0 +1,179 @@
+"""Runs the use cases off the event loop, so that no kind of work can starve another."""
+
+import asyncio
+import logging
+from collections.abc import Awaitable, Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import Any, Concatenate, ParamSpec, TypeVar
+from weakref import WeakValueDictionary
+
+from app.service import leases, results, sessions, suggestions
+from app.service.engines import EngineCache
+from app.service.errors import Refusal
+from app.service.reports import Report
+from app.service.results import Observation
+from app.service.suggestions import Offer, Order
+from app.service.waiting import WaitingRoom
+from app.store.database import Database
+from app.store.errors import DatabaseUnavailable
+from app.store.records import SessionSummary
+
+logger = logging.getLogger("thalweg")
+
+P = ParamSpec("P")
+T = TypeVar("T")
+UseCase = Callable[Concatenate[Database, P], T]
+
+# Together they stay within the database's pool of connections.
+_THREADS = {"proposals": 12, "writes": 6, "lookups": 2, "definitions": 2, "reads": 4, "bulk": 2, "upkeep": 2}
+_RECOMMENDATION_WAIT_SECONDS = 5.0
+
+
+class _SessionLocks:
+    """A session's requests queue on the event loop, where waiting costs no thread."""
+
+    def __init__(self) -> None:
+        self._locks: WeakValueDictionary[str, asyncio.Lock] = WeakValueDictionary()
+
+    def __getitem__(self, name: str) -> asyncio.Lock:
+        return self._locks.setdefault(name, asyncio.Lock())
+
+
+class Service:
+    def __init__(self, database: Database, cache_bytes: int) -> None:
+        self.database = database
+        self.engines = EngineCache(cache_bytes)
+        self.waiting = WaitingRoom()
+        # As of the clock's last tick.
+        self.can_write = True
+        self._pools = {kind: ThreadPoolExecutor(size, f"thalweg-{kind}") for kind, size in _THREADS.items()}
+        self._writing, self._proposing = _SessionLocks(), _SessionLocks()
+        self._recommending: dict[str, asyncio.Task[None]] = {}
+
+    def _run(self, pool: str, work: Callable[..., T], /, *args: Any, **kwargs: Any) -> Awaitable[T]:
+        call = partial(work, self.database, *args, **kwargs)
+        return asyncio.get_running_loop().run_in_executor(self._pools[pool], call)
+
+    async def look_up(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work(database, ...)`, which reads one row that every request may be waiting for."""
+        return await self._run("lookups", work, *args, **kwargs)
+
+    async def read(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work(database, ...)` for a listing or a view. It holds up no worker."""
+        return await self._run("reads", work, *args, **kwargs)
+
+    async def compute(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work(database, ...)`, which may take seconds. It holds up neither workers nor listings."""
+        return await self._run("bulk", work, *args, **kwargs)
+
+    async def define(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work(database, ...)` to check a definition, as every worker has done when it starts."""
+        return await self._run("definitions", work, *args, **kwargs)
+
+    async def upkeep(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        return await self._run("upkeep", work, *args, **kwargs)
+
+    async def change(
+        self,
+        work: Callable[Concatenate[Database, str, P], T],
+        name: str,
+        /,
+        *args: P.args,
+        **kwargs: P.kwargs,
+    ) -> T:
+        """Call `work(database, name, ...)`, which may give the session's long polls something."""
+        result = await self._write(work, name, *args, **kwargs)
+        self.waiting.wake(name)
+        return result
+
+    async def _write(self, work: Callable[..., T], name: str, /, *args: Any, **kwargs: Any) -> T:
+        async with self._writing[name]:
+            return await self._run("writes", work, name, *args, **kwargs)
+
+    async def heartbeat(
+        self, name: str, trial_id: int, worker: str | None, seconds: float | None
+    ) -> leases.Lease:
+        return await self._write(leases.heartbeat, name, trial_id, worker, seconds)
+
+    async def observe(
+        self,
+        name: str,
+        trial_id: int,
+        report: Report,
+        parameters: Mapping[str, Any] | None,
+        worker: str | None,
+    ) -> Observation:
+        observation = await self.change(results.observe, name, trial_id, report, parameters, worker)
+        if observation.session.status == "finished" and observation.session.best_is_stale:
+            # The reply to the last result is taken for the answer, and no run is left to delay.
+            try:
+                summary, _ = await self.session(name)
+                observation.session, observation.best = summary.session, summary.best
+            except (Refusal, DatabaseUnavailable):
+                logger.warning("the final best is not ready", extra={"session": name})
+        return observation
+
+    async def session(self, name: str) -> tuple[SessionSummary, dict[str, Any]]:
+        summary, diagnostics = await self.read(sessions.one, name)
+        if not summary.session.best_is_stale:
+            return summary, diagnostics
+        await asyncio.wait([self.recommend(name)], timeout=_RECOMMENDATION_WAIT_SECONDS)
+        return await self.read(sessions.one, name)
+
+    def recommend(self, name: str) -> asyncio.Task[None]:
+        """Update a noisy session's best from every result stored so far. Callers share one update."""
+        if name not in self._recommending:
+            self._recommending[name] = asyncio.create_task(self._recommend(name))
+        return self._recommending[name]
+
+    async def _recommend(self, name: str) -> None:
+        async with self._proposing[name]:
+            # From here on it may miss a new result, so later callers need an update of their own.
+            del self._recommending[name]
+            try:
+                await self._run("proposals", suggestions.recommend, self.engines, name)
+            except (Refusal, DatabaseUnavailable) as error:
+                logger.debug("no recommendation: %s", error, extra={"session": name})
+            except Exception:
+                logger.exception("the recommendation failed", extra={"session": name})
+
+    async def suggest(
+        self, order: Order, wait: float, is_gone: Callable[[], Awaitable[bool]]
+    ) -> Offer | None:
+        """None if the client hung up: a trial lent to nobody would be idle for a whole lease."""
+        deadline = asyncio.get_running_loop().time() + wait
+        offer = await self._offer(order, is_gone)
+        if offer is None or not wait or offer.status != "wait":
+            return offer
+        async with self.waiting.stand_in_line(order.session, offer.session.revision, deadline) as line:
+            while line and await self.waiting.until_changed(line, deadline):
+                line.worth_asking.clear()
+                is_empty = False
+                try:
+                    offer = await self._offer(order, is_gone)
+                    if offer is None or offer.status != "wait":
+                        break
+                    line.empty_at, is_empty = offer.session.revision, True
+                finally:
+                    if not is_empty:
+                        # There may be a trial, or news, for the next in line too.
+                        line.worth_asking.set()
+        return offer
+
+    async def _offer(self, order: Order, is_gone: Callable[[], Awaitable[bool]]) -> Offer | None:
+        async with self._proposing[order.session]:
+            if await is_gone():
+                return None
+            offer = await self._run("proposals", suggestions.suggest, self.engines, order)
+        # With a request_id, the client's retry will collect them.
+        if offer.trials and not order.request_id and await is_gone():
+            for trial in offer.trials:
+                await self.change(leases.release, order.session, trial.id, order.worker)
+            return None
+        return offer
+
+    def close(self) -> None:
+        for pool in self._pools.values():
+            pool.shutdown(wait=False, cancel_futures=True)
+        self.database.close()

@@ -1,0 +1,1 @@
+"""The database: tables, transactions and the SQL of each table."""

@@ -1,0 +1,130 @@
+"""SQL for trials, their residuals and the requests that were given them."""
+
+from collections.abc import Collection, Sequence
+from dataclasses import fields
+
+from sqlalchemy import Connection, bindparam, exc, insert, select, update
+
+from app.store.records import Point, TrialRecord, TrialState
+from app.store.tables import requests, residuals, trials
+
+_NAMES = [field.name for field in fields(TrialRecord)]
+_CHANGING = ["state", "point_key", *_NAMES[_NAMES.index("attempt") :]]
+TRIAL_COLUMNS = [trials.c[name] for name in _NAMES]
+
+_in_session = trials.c.session_id == bindparam("session")
+_is_trial = trials.c.id == bindparam("trial")
+_all = select(*TRIAL_COLUMNS).where(_in_session)
+
+_INSERT = insert(trials)
+_SAVE = update(trials).where(_in_session, _is_trial)
+_FIND = _all.where(_is_trial)
+_FIND_MANY = _all.where(trials.c.id.in_(bindparam("trials", expanding=True))).order_by(trials.c.id)
+_PAGE = _all.where(trials.c.id > bindparam("after")).order_by(trials.c.id).limit(bindparam("limit"))
+_PAGE_IN_STATE = _PAGE.where(trials.c.state == bindparam("state"))
+_EXPIRED = _all.where(trials.c.lease_deadline <= bindparam("service_time"))
+_POINTS = (
+    select(trials.c.id, trials.c.parameters, trials.c.origin)
+    .where(_in_session, trials.c.id.between(bindparam("first"), bindparam("last")))
+    .order_by(trials.c.id)
+)
+_RESULTS = _all.where(trials.c.result_order.between(bindparam("first"), bindparam("last"))).order_by(
+    trials.c.result_order
+)
+_RESIDUALS = select(residuals.c.data).where(
+    residuals.c.session_id == bindparam("session"), residuals.c.trial_id == bindparam("trial")
+)
+_INSERT_RESIDUALS = insert(residuals)
+_REQUEST = select(requests.c.trial_ids).where(
+    requests.c.session_id == bindparam("session"), requests.c.request_id == bindparam("request")
+)
+_INSERT_REQUEST = insert(requests)
+
+# Beyond this many, reading every key is cheaper than naming the wanted ones.
+_MAX_KEYS_IN_QUERY = 500
+_ROWS_PER_INSERT = 2000
+
+
+def add(connection: Connection, new: Sequence[TrialRecord]) -> None:
+    for start in range(0, len(new), _ROWS_PER_INSERT):
+        batch = new[start : start + _ROWS_PER_INSERT]
+        connection.execute(_INSERT, [{name: getattr(trial, name) for name in _NAMES} for trial in batch])
+
+
+def save(connection: Connection, trial: TrialRecord) -> None:
+    values = {name: getattr(trial, name) for name in _CHANGING}
+    connection.execute(_SAVE, {"session": trial.session_id, "trial": trial.id, **values})
+
+
+def find(connection: Connection, session_id: int, trial_id: int) -> TrialRecord | None:
+    row = connection.execute(_FIND, {"session": session_id, "trial": trial_id}).first()
+    return None if row is None else TrialRecord(*row)
+
+
+def find_many(connection: Connection, session_id: int, trial_ids: Sequence[int]) -> list[TrialRecord]:
+    return [
+        TrialRecord(*row)
+        for row in connection.execute(_FIND_MANY, {"session": session_id, "trials": trial_ids})
+    ]
+
+
+def page(
+    connection: Connection, session_id: int, *, after: int = 0, limit: int, state: TrialState | None = None
+) -> list[TrialRecord]:
+    values = {"session": session_id, "after": after, "limit": limit, "state": state}
+    return [TrialRecord(*row) for row in connection.execute(_PAGE_IN_STATE if state else _PAGE, values).all()]
+
+
+def expired(connection: Connection, session_id: int, service_time: float) -> list[TrialRecord]:
+    rows = connection.execute(_EXPIRED, {"session": session_id, "service_time": service_time})
+    return sorted((TrialRecord(*row) for row in rows), key=lambda trial: trial.id)
+
+
+def points(
+    connection: Connection, session_id: int, first: int, last: int
+) -> Sequence[tuple[int, Point, str]]:
+    """Id, suggested parameters and origin of the trials from `first` to `last`."""
+    return connection.execute(_POINTS, {"session": session_id, "first": first, "last": last}).all()
+
+
+def results(connection: Connection, session_id: int, first: int, last: int) -> list[TrialRecord]:
+    """The trials whose results were stored `first`-th to `last`-th, in that order."""
+    rows = connection.execute(_RESULTS, {"session": session_id, "first": first, "last": last}).all()
+    return [TrialRecord(*row) for row in rows]
+
+
+def states_between(connection: Connection, session_id: int, first: int, last: int) -> list[TrialState]:
+    query = select(trials.c.state).where(_in_session, trials.c.id.between(first, last)).order_by(trials.c.id)
+    return list(connection.scalars(query, {"session": session_id}))
+
+
+def outcomes_at(
+    connection: Connection, session_id: int, point_keys: Collection[int]
+) -> Sequence[tuple[int, TrialState, float | None]]:
+    """Point key, state and value of at least the trials at these points."""
+    query = select(trials.c.point_key, trials.c.state, trials.c.value).where(_in_session)
+    if len(point_keys) <= _MAX_KEYS_IN_QUERY:
+        query = query.where(trials.c.point_key.in_(point_keys))
+    return connection.execute(query, {"session": session_id}).all()
+
+
+def add_residuals(connection: Connection, session_id: int, trial_id: int, data: bytes) -> None:
+    connection.execute(_INSERT_RESIDUALS, {"session_id": session_id, "trial_id": trial_id, "data": data})
+
+
+def find_residuals(connection: Connection, session_id: int, trial_id: int) -> bytes | None:
+    return connection.scalar(_RESIDUALS, {"session": session_id, "trial": trial_id})
+
+
+def add_request(connection: Connection, session_id: int, request_id: str, trial_ids: list[int]) -> bool:
+    """False if the request is already there; the transaction must then be given up."""
+    values = {"session_id": session_id, "request_id": request_id, "trial_ids": trial_ids}
+    try:
+        connection.execute(_INSERT_REQUEST, values)
+    except exc.IntegrityError:
+        return False
+    return True
+
+
+def find_request(connection: Connection, session_id: int, request_id: str) -> list[int] | None:
+    return connection.scalar(_REQUEST, {"session": session_id, "request": request_id})
