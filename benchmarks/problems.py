@@ -25,6 +25,10 @@ SUITES: dict[str, tuple[list[str], int]] = {
 }
 
 
+def needs_data(key: str) -> bool:
+    return key.startswith(("calibration/", "residuals/"))
+
+
 def _bbob(number: int, dimension: int, instance: int) -> Problem:
     import ioh
 

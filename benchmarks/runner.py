@@ -6,6 +6,8 @@ from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from typing import TypeVar
 
+from benchmarks.costs import measure_cost
+from benchmarks.ours import run_ours
 from benchmarks.peers import PEERS, load_peer, run_peer
 from benchmarks.problems import build_problem
 from benchmarks.recorder import Recorder
@@ -17,6 +19,8 @@ T = TypeVar("T")
 
 def measure(job: Job) -> Outcome:
     cell, seed = job
+    if cell.problem.startswith("cost/"):
+        return measure_cost(cell, seed)
     problem = build_problem(cell.problem, seed)
     if cell.algorithm in PEERS:
         load_peer(cell.algorithm)
@@ -24,8 +28,6 @@ def measure(job: Job) -> Outcome:
         run_peer(cell.algorithm, recorder, seed)
         answer = recorder.best_point
     else:
-        from benchmarks.ours import run_ours
-
         recorder = Recorder(problem, cell.budget)
         best = run_ours(cell, recorder, seed).best
         answer = None if best is None else best.x

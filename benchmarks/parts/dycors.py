@@ -1,0 +1,58 @@
+"""Tables 3 and 4 of Regis and Shoemaker (2013)."""
+
+from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.parts.part import Part
+from benchmarks.runs import Cell
+from benchmarks.scoring import median, reference
+
+_JUDGED = ("dycors", "dycors-dds")
+_LONGEST_SECONDS = 300
+
+
+def _cell(algorithm: str, problem: str) -> Cell:
+    if problem.endswith("/200"):  # The paper starts these from the smallest design that an RBF allows.
+        return Cell(f"dycors/{problem}", algorithm, 1000, options='{"design_size": 201}')
+    return Cell(f"dycors/{problem}", algorithm, 500)
+
+
+_PUBLISHED = {
+    _cell(algorithm, problem): figures
+    for algorithm, problems in reference("published")["dycors"].items()
+    for problem, figures in problems.items()
+}
+
+
+def _report() -> str:
+    rows, seconds = [], []
+    within: dict[str, list[bool]] = {}
+    for cell, (best, middle, worst) in _PUBLISHED.items():
+        if outcomes := cell.outcomes():
+            _, function, dimension = cell.problem.split("/")
+            ours = median(outcome.best() for outcome in outcomes)
+            within.setdefault(cell.algorithm, []).append(ours <= worst)
+            figures = [
+                bold(number(ours, 4), ours > worst),
+                *(number(each, 4) for each in (best, middle, worst)),
+            ]
+            rows.append([label(cell.algorithm), f"{function}, {dimension}-D", *figures, len(outcomes)])
+            if (cell.algorithm, dimension) == ("dycors", "200"):
+                seconds += [outcome.seconds for outcome in outcomes]
+    targets = [
+        (
+            f"{label(name)} no worse than the published worst",
+            f"{sum(found)} of {len(found)} problems",
+            all(found),
+        )
+        for name, found in within.items()
+        if name in _JUDGED
+    ]
+    if seconds:
+        measured = f"{max(seconds):.0f} s at most (the paper: 2.8 hours)"
+        targets.append(
+            ("DYCORS in 200-D, 1000 runs, under five minutes", measured, max(seconds) < _LONGEST_SECONDS)
+        )
+    header = ["Algorithm", "Problem", "Our median", "Published best", "median", "worst", "Seeds"]
+    return paragraphs(verdicts(targets), table(header, rows))
+
+
+PART = Part({cell: 3 if cell.budget == 1000 else 5 for cell in _PUBLISHED}, _report)
