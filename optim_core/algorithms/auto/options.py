@@ -1,0 +1,26 @@
+"""The options of `auto`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from optim_core.algorithms.base import Options
+
+Part = Literal["jump", "trend", "switch", "least-squares", "rotation", "restarts"]
+
+
+class AutoOptions(Options):
+    """Proposers that compete for each run. The defaults are meant for every problem."""
+
+    name: Literal["auto"] = "auto"
+    design_size: int | None = Field(
+        default=None,
+        ge=2,
+        le=10_000,
+        description="Points in the initial Latin hypercube. By default 4 more than there are parameters, "
+        "and at most a third of the budget.",
+    )
+    without: tuple[Part, ...] = Field(
+        default=(),
+        description="Parts to leave out, to see what they are worth on a problem.",
+    )

@@ -1,0 +1,120 @@
+"""What a proposer works from: the trial to improve on, the trials to learn from, and models of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from optim_core.algorithms.auto.encoding import Encoding
+from optim_core.archive import Archive
+from optim_core.arrays import Floats, Ids
+from optim_core.search import Search
+from optim_core.surrogates.kriging import Process, Targets
+from optim_core.surrogates.metric import Metric
+
+#: Past this many inputs a full metric has more entries than a few hundred points can tell.
+MOST_ROTATED = 40
+_POINTS_PER_INPUT = 8
+_MOST_POINTS = 260
+_MOST_UNOBSERVED = 80
+_TUNING_EVALUATIONS = 8
+_RETUNE = 0.5
+
+
+class Memory(BaseModel):
+    """The metric of each model, by the model's name, and how many results there were at its last tuning."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    metrics: dict[str, Metric] = {}
+    tuned_at: dict[str, int] = {}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A Gaussian process that takes points of the unit cube."""
+
+    process: Process
+    encoding: Encoding
+    #: Of the training points from the centre, in length scales, in rising order.
+    distances: Floats
+
+    def predict(self, points: Floats, caution: float = 0.0) -> Floats:
+        return self.process.predict(self.encoding.inputs(points), caution)
+
+    def predict_with_gradient(self, point: Floats, caution: float = 0.0) -> tuple[Floats, Floats]:
+        values, gradients = self.process.predict_with_gradient(self.encoding.inputs(point), caution)
+        return values, gradients[:, : len(point)]
+
+
+@dataclass(frozen=True)
+class Situation:
+    search: Search
+    encoding: Encoding
+    memory: Memory
+    #: The completed trial to improve on.
+    centre: int
+    #: The completed trials to learn the objective from.
+    trials: Ids
+    may_rotate: bool = True
+    #: From 0 to 1: how far to keep from where runs have failed.
+    wariness: float = 0.5
+
+    @property
+    def archive(self) -> Archive:
+        return self.search.archive
+
+    @property
+    def point(self) -> Floats:
+        return self.archive.points[self.centre]
+
+    @property
+    def model_size(self) -> int:
+        inputs = self.encoding.size
+        return min(_POINTS_PER_INPUT * inputs + 20, max(_MOST_POINTS, min(2 * inputs, 400)))
+
+    def nearest(self, name: str, trials: Ids, count: int, spread: int = 0) -> Ids:
+        """The trials nearest the centre in a model's metric, then `spread` more from all the way out."""
+        offsets = self.encoding.inputs(self.archive.points[trials]) - self.encoding.inputs(self.point)
+        if name in self.memory.metrics:
+            offsets = offsets @ self.memory.metrics[name].matrix()
+        ordered = trials[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")]
+        if not spread or len(ordered) <= count + spread:
+            return ordered[: count + spread]
+        farther = np.linspace(count, len(ordered) - 1, spread).astype(int)
+        return np.concatenate([ordered[:count], ordered[farther]])
+
+    def fit(
+        self, name: str, trials: Ids, targets: Targets, *, rotate: bool = False, avoid: Ids | None = None
+    ) -> Model:
+        """A model of trials from `nearest`. It counts the points of those in `avoid` as explored."""
+        inputs = self.encoding.inputs(self.archive.points[trials])
+        metric = self._metric(name, inputs, targets, rotate)
+        transform = metric.transform(inputs)
+        distances = np.sort(np.linalg.norm((inputs - inputs[0]) @ transform, axis=1))
+        unobserved = None
+        if avoid is not None and len(avoid):
+            unobserved = self.encoding.inputs(
+                self.archive.points[self.nearest(name, avoid, _MOST_UNOBSERVED)]
+            )
+        return Model(Process(inputs, targets, transform, metric.nugget, unobserved), self.encoding, distances)
+
+    def _metric(self, name: str, inputs: Floats, targets: Targets, rotate: bool) -> Metric:
+        """Tuned a little further whenever enough results have come in, and at length the first time."""
+        memory, size, now = self.memory, self.encoding.size, self.archive.n_results
+        is_new = name not in memory.metrics
+        period = max(2.0, min(_RETUNE * size, len(self.trials) / 10))
+        if is_new or now - memory.tuned_at.get(name, 0) >= period:
+            metric = Metric.isotropic(size) if is_new else memory.metrics[name]
+            memory.metrics[name] = metric.tuned(
+                inputs,
+                targets,
+                rotate=rotate and self.may_rotate and 1 < size <= MOST_ROTATED,
+                evaluations=_TUNING_EVALUATIONS * (2 if is_new else 1),
+            )
+            memory.tuned_at[name] = now
+        return memory.metrics[name]
+
+    def without_values(self) -> Ids:
+        """The pending and the failed trials."""
+        return np.flatnonzero(np.isinf(self.archive.values[: self.archive.size + 1]))

@@ -1,0 +1,37 @@
+"""Goes to the bottom of a bowl fitted to much of the archive, to see through ripples."""
+
+import numpy as np
+
+from optim_core.algorithms.auto.limits import Limits
+from optim_core.algorithms.auto.situation import Situation
+from optim_core.arrays import Floats
+
+_MOST_POINTS = 2000
+
+
+def propose(situation: Situation) -> Floats | None:
+    archive, rng, dimension = situation.archive, situation.search.rng, len(situation.point)
+    if len(situation.trials) < dimension + 3:
+        return None
+    count = max(2 * dimension + 2, int(len(situation.trials) * rng.uniform(0.3, 1.0)))
+    trials = archive.ranked(situation.trials)[: count : 1 + count // _MOST_POINTS]
+    points = archive.points[trials]
+    middle, spread = points.mean(axis=0), points.std(axis=0).max()
+    if spread < 1e-12:
+        return None
+    bottom = _bottom((points - middle) / spread, archive.merits(trials), 10 ** rng.uniform(-2.0, 2.0))
+    point = np.where(situation.encoding.is_unordered, situation.point, middle + spread * bottom)
+    point = situation.search.space.snap(point)
+    is_safe = (Limits(situation, constraints=False).excess(point[None]) <= 0).all()
+    return point if is_safe and not archive.holds(situation.search.space.to_numbers(point)) else None
+
+
+def _bottom(offsets: Floats, values: Floats, roundness: float) -> Floats:
+    """Of a separable quadratic whose curvatures a ridge of size `roundness` pulls toward a common one."""
+    dimension, squares = offsets.shape[1], offsets**2
+    terms = np.column_stack([np.ones(len(offsets)), squares.sum(axis=1), offsets, squares])
+    ridge = np.repeat([1e-9, 1e-6, roundness], [2, dimension, dimension])
+    fitted = np.linalg.solve(terms.T @ terms + np.diag(ridge), terms.T @ values)
+    slopes, curvatures = fitted[2 : 2 + dimension], fitted[1] + fitted[2 + dimension :]
+    bottom = -slopes / (2.0 * np.maximum(curvatures, 1e-6 * np.abs(slopes) + 1e-300))
+    return bottom.clip(offsets.min(axis=0) - 0.3, offsets.max(axis=0) + 0.3)

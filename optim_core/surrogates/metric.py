@@ -1,0 +1,196 @@
+"""Learns the metric of a Gaussian process: a scale for each input, and how the inputs act together.
+
+On a smooth function the most likely metric is close to the Hessian, so a narrow valley in any direction
+becomes a round bowl. The gradient for a full matrix costs no more than that for length scales alone.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+from scipy.linalg import lapack
+
+from optim_core.arrays import Floats, squared_distances
+from optim_core.surrogates.kriging import Targets, cholesky, matern, solve
+
+# Priors. Each is normal in a logarithm, but for the correlations (Lewandowski, Kurowicka and Joe 2009).
+_CORRELATION_PENALTY = 2.0
+_SCALE_SPREAD = 1.5
+_EXTENT_SPREAD = 1.5
+_NUGGET_MEAN, _NUGGET_SPREAD = -14.0, 8.0
+_NUGGET_RANGE = (-28.0, 4.0)
+_LONGEST_STEP = 2.0
+_NEGLIGIBLE_GAIN = 0.02
+
+
+class Metric(BaseModel):
+    """A part of an algorithm's state. It has no absolute size, so it still fits as points draw together."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    scales: list[float]
+    #: The lower triangle of the Cholesky factor of the metric's correlations; empty if there are none.
+    rotation: list[float] = []
+    #: The root mean square distance of the training points from the first, in length scales.
+    extent: float = 1.0
+    log_nugget: float = -10.0
+
+    @classmethod
+    def isotropic(cls, dimension: int) -> Self:
+        return cls(scales=[1.0] * dimension)
+
+    @property
+    def nugget(self) -> float:
+        return math.exp(self.log_nugget)
+
+    def matrix(self) -> Floats:
+        """Offsets times this have the metric's shape."""
+        if not self.rotation:
+            return np.diag(self.scales)
+        matrix = np.zeros((len(self.scales),) * 2)
+        matrix[np.tri(len(matrix), dtype=bool)] = self.rotation
+        return matrix * np.array(self.scales)[:, None]
+
+    def transform(self, points: Floats) -> Floats:
+        """The matrix, at the size that suits these training points."""
+        matrix = self.matrix()
+        return matrix * (self.extent / max(_extent((points - points[0]) @ matrix), 1e-14))
+
+    def tuned(self, points: Floats, targets: Targets, *, rotate: bool, evaluations: int) -> "Metric":
+        """A few steps from this metric toward the most probable one."""
+        transform = self.transform(points)
+        sites = (points - points[0]) @ transform
+        if _extent(sites) < 0.5 * self.extent:  # the points coincide
+            return self
+        posterior = _Posterior(sites, targets, transform, self.log_nugget, rotate)
+        change, log_nugget = posterior.unpack(_descend(posterior.misfit, posterior.size, evaluations))
+        matrix = transform @ change
+        scales = np.linalg.norm(matrix, axis=1)
+        rotation = []
+        if rotate:
+            factor = np.linalg.qr((matrix / scales[:, None]).T, mode="r").T
+            factor *= np.where(factor.diagonal() < 0, -1.0, 1.0)
+            np.fill_diagonal(factor, np.maximum(factor.diagonal(), 1e-5))
+            rotation = factor[np.tri(len(factor), dtype=bool)].round(7).tolist()
+        return Metric(
+            scales=np.maximum(scales / scales.max(), 1e-7).tolist(),
+            rotation=rotation,
+            extent=min(max(_extent(sites @ change), 1e-3), 1e2),
+            log_nugget=min(max(log_nugget, _NUGGET_RANGE[0]), _NUGGET_RANGE[1]),
+        )
+
+
+def _extent(sites: Floats) -> float:
+    return math.sqrt(np.vdot(sites, sites) / len(sites))
+
+
+class _Posterior:
+    """Of a change that multiplies the present transform: in those terms the problem is well conditioned."""
+
+    def __init__(
+        self, sites: Floats, targets: Targets, transform: Floats, log_nugget: float, rotate: bool
+    ) -> None:
+        self._sites, self._targets, self._transform = sites, targets, transform
+        self._log_nugget, self._rotate = log_nugget, rotate
+        count, dimension = sites.shape
+        self.size = 2 + (dimension**2 if rotate else dimension)
+        # Units in which the curvature is about 1.
+        self._size_unit = 2.0 / math.sqrt(count)
+        self._shape_unit = 0.7 * math.sqrt(min(dimension / count, 0.5))
+
+    def unpack(self, step: Floats) -> tuple[Floats, float]:
+        entries, dimension = step[2:] * self._shape_unit, len(self._transform)
+        change = entries.reshape(dimension, dimension) if self._rotate else np.diag(entries)
+        change.flat[:: dimension + 1] = np.exp(change.diagonal())
+        return change * math.exp(step[0] * self._size_unit), self._log_nugget + step[1]
+
+    def misfit(self, step: Floats) -> tuple[float, Floats]:
+        """The negative log posterior and its gradient."""
+        change, log_nugget = self.unpack(step)
+        sites = self._sites @ change
+        misfit, by_sites, by_nugget = _likelihood(sites, self._targets, math.exp(log_nugget))
+        penalty, by_change = self._shape_prior(change)
+
+        extent = _extent(sites)
+        oversize = math.log(extent) / _EXTENT_SPREAD
+        by_sites += sites * (oversize / (_EXTENT_SPREAD * extent**2 * len(sites)))
+        roughness = (log_nugget - _NUGGET_MEAN) / _NUGGET_SPREAD
+        by_nugget += roughness / _NUGGET_SPREAD
+
+        by_change += self._sites.T @ by_sites
+        by_size, by_diagonal = np.vdot(by_change, change), by_change.diagonal() * change.diagonal()
+        by_change *= math.exp(step[0] * self._size_unit)
+        by_change.flat[:: len(change) + 1] = by_diagonal
+        by_shape = by_change.ravel() if self._rotate else by_diagonal
+        gradient = np.concatenate([[by_size * self._size_unit, by_nugget], by_shape * self._shape_unit])
+        return misfit + penalty + 0.5 * (oversize**2 + roughness**2), gradient
+
+    def _shape_prior(self, change: Floats) -> tuple[float, Floats]:
+        """Pulls the log scales toward their mean, and the correlations toward zero."""
+        matrix = self._transform @ change
+        squares = np.einsum("ij,ij->i", matrix, matrix)
+        logs = 0.5 * np.log(squares)
+        deviations = (logs - logs.sum() / len(logs)) / _SCALE_SPREAD
+        strength = 2.0 * _CORRELATION_PENALTY * self._rotate
+        penalty = 0.5 * deviations @ deviations
+        gradient = self._transform.T @ (matrix * ((strength + deviations / _SCALE_SPREAD) / squares)[:, None])
+        if self._rotate:
+            penalty += strength * (logs.sum() - np.linalg.slogdet(change)[1])
+            gradient -= strength * np.linalg.inv(change).T
+        return penalty, gradient
+
+
+def _likelihood(sites: Floats, targets: Targets, nugget: float) -> tuple[float, Floats, float]:
+    """The misfit, and its derivatives by the sites and the log nugget (Rasmussen and Williams, eq. 5.9)."""
+    kernel, slopes = matern(squared_distances(sites, sites))
+    factor = cholesky(kernel, nugget)
+    solution = solve(factor, targets)
+    inverse = lapack.dpotri(factor, lower=1, overwrite_c=1)[0]
+    by_kernel = inverse + inverse.T
+    by_kernel.flat[:: len(sites) + 1] *= 0.5
+    by_kernel -= np.dot(solution.weights / (solution.variances * targets.weight), solution.weights.T)
+    by_nugget = 0.5 * targets.weight * nugget * by_kernel.trace()
+    by_kernel *= slopes
+    by_sites = 2.0 * targets.weight * (by_kernel.sum(axis=1)[:, None] * sites - by_kernel @ sites)
+    return solution.misfit, by_sites, by_nugget
+
+
+def _descend(function: Callable[[Floats], tuple[float, Floats]], size: int, evaluations: int) -> Floats:
+    """L-BFGS from zero (Nocedal and Wright 2006, algorithm 7.4).
+
+    SciPy's can neither bound a step's length nor stop within a line search, and here both matter.
+    """
+    position = np.zeros(size)
+    value, gradient = function(position)
+    history: list[tuple[Floats, Floats]] = []
+    step = _quasi_newton_step(gradient, history)
+    for _ in range(evaluations - 1):
+        new_value, new_gradient = function(position + step)
+        if not new_value < value:
+            step = 0.3 * step
+            continue
+        position = position + step
+        if value - new_value < _NEGLIGIBLE_GAIN:
+            break
+        if step @ (new_gradient - gradient) > 1e-10:
+            history.append((step, new_gradient - gradient))
+        value, gradient = new_value, new_gradient
+        step = _quasi_newton_step(gradient, history)
+    return position
+
+
+def _quasi_newton_step(gradient: Floats, history: list[tuple[Floats, Floats]]) -> Floats:
+    step, shares = -gradient, []
+    for move, turn in reversed(history):
+        shares.append(move @ step / (move @ turn))
+        step -= shares[-1] * turn
+    if history:
+        move, turn = history[-1]
+        step *= (move @ turn) / (turn @ turn)
+    else:
+        step *= 0.3
+    for (move, turn), share in zip(history, reversed(shares), strict=True):
+        step += move * (share - turn @ step / (move @ turn))
+    return step * (_LONGEST_STEP / max(math.sqrt(step @ step), _LONGEST_STEP))
