@@ -1,0 +1,219 @@
+"""Reads past runs from CSV: a spreadsheet, our own export, or the results of spotpy or Optuna."""
+
+import math
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from app.service.errors import Fault, Invalid, TooLarge
+from app.service.export import undefuse
+from app.service.import_columns import OPTUNA, Columns, expected_names, find_columns
+from app.service.imports import SourceRow
+from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS
+from app.service.points import within_bounds
+from optim_core.definition import Definition
+from optim_core.parameters import Parameter, Value
+from optim_core.space import SearchSpace
+from thalweg.errors import FormatError, TooLargeError
+from thalweg.tables import Table, read_table
+from thalweg.tables.numbers import GAPS, cell_number, not_a_number
+from thalweg.tables.text import quoted
+
+_NAN = frozenset({"nan", "-nan", "+nan"})
+_COMPLETED = frozenset({"completed", "complete"})
+_FAILED = frozenset({"failed", "fail"})
+# spotpy writes single precision, which can round a value on a bound to just outside it.
+_SINGLE_PRECISION = 2e-7
+
+
+@dataclass(frozen=True, slots=True)
+class _Unreadable:
+    """Stands in for a cell's content, so that one bad cell spoils only its row."""
+
+    problem: str
+
+
+Cell = Value | _Unreadable | None
+
+
+def read_rows(
+    data: bytes,
+    definition: Definition,
+    *,
+    value_column: str | None = None,
+    negate: bool = False,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> list[SourceRow]:
+    """A bad row comes back with its problem. A fault of the whole file raises Invalid or TooLarge."""
+    names = [parameter.name for parameter in definition.parameters]
+    choices = [
+        value for each in definition.parameters for value in each.values or () if isinstance(value, str)
+    ]
+    try:
+        table = read_table(
+            data,
+            name="The file",
+            columns=expected_names(names, value_column),
+            words=choices,
+            decimal=decimal,
+            encoding=encoding,
+            max_bytes=MAX_IMPORT_BYTES,
+            max_rows=MAX_IMPORT_ROWS,
+        )
+        runs = _Runs(
+            table, find_columns(table, names, value_column), SearchSpace(definition.parameters), negate
+        )
+    except TooLargeError as error:
+        raise TooLarge(f"{error}. Import it in parts.") from None
+    except FormatError as error:
+        raise Invalid(Fault("", str(error)), advice="Nothing was stored.") from None
+    return [runs.source_row(row, f"line {line}") for row, line in enumerate(table.lines)]
+
+
+class _Runs:
+    """A table's columns, read as what they hold."""
+
+    def __init__(self, table: Table, columns: Columns, space: SearchSpace, negate: bool) -> None:
+        def texts(position: int | None) -> list[str]:
+            return table.texts(position) if position else [""] * len(table)
+
+        self._columns, self._space, self._negate = columns, space, negate
+        self._parameters = {
+            each.name: _parameter_cells(table, columns.parameters[each.name], each)
+            for each in space.parameters
+        }
+        self._values = _numbers(table, columns.value) if columns.value else [None] * len(table)
+        self._metrics = {name: _numbers(table, position) for name, position in columns.metrics.items()}
+        self._constraints = {
+            name: _numbers(table, position) for name, position in columns.constraints.items()
+        }
+        self._constraint_lists = texts(columns.constraint_list)
+        self._states, self._errors = texts(columns.state), texts(columns.error)
+        if columns.dialect is OPTUNA:  # Its users' attributes hold anything.
+            self._metrics = {name: cells for name, cells in self._metrics.items() if _all_read(cells)}
+
+    def source_row(self, row: int, label: str) -> SourceRow:
+        try:
+            outcome = self._outcome(row)
+            point = _filled(self._parameters, row)
+            if self._columns.is_our_export:  # It holds the values as run, after a model's rounding.
+                point = within_bounds(self._space, point)
+            constraints = _listed_constraints(self._constraint_lists[row]) | _filled(self._constraints, row)
+            readings = {"metrics": _filled(self._metrics, row), "constraints": constraints}
+        except ValueError as error:
+            return SourceRow(label, problem=str(error))
+        return SourceRow(label, {"parameters": point, **outcome, **readings})
+
+    def _outcome(self, row: int) -> dict[str, Any]:
+        value, state, error = self._values[row], self._states[row].lower(), undefuse(self._errors[row])
+        if state == "pruned":
+            raise ValueError("the trial was pruned, so it has no final value")
+        if state in _FAILED or (value is None and error.lower() not in GAPS):
+            return {"error": error or "the run failed before it was imported"}
+        if isinstance(value, _Unreadable):
+            raise ValueError(f"{value.problem}; write NaN for a failed run, or nothing for a point to run")
+        if value is None and state in _COMPLETED:
+            raise ValueError("the run is marked as completed, but has no value")
+        return {"value": -value if self._negate else value} if isinstance(value, float) else {}
+
+
+def _all_read(cells: Iterable[Cell]) -> bool:
+    return not any(isinstance(cell, _Unreadable) for cell in cells)
+
+
+def _filled(columns: dict[str, list[Cell]], row: int) -> dict[str, Value]:
+    found = {}
+    for name, cells in columns.items():
+        if isinstance(cell := cells[row], _Unreadable):
+            raise ValueError(cell.problem)
+        if cell is not None:
+            found[name] = cell
+    return found
+
+
+def _listed_constraints(text: str) -> dict[str, Value]:
+    """`[0.5, -2]`, named by position as Optuna names them."""
+    items = [item.strip() for item in text.strip("[]()").split(",") if item.strip()]
+    try:
+        return {
+            str(position): float(item.removeprefix("np.float64(").rstrip(")"))
+            for position, item in enumerate(items)
+        }
+    except ValueError:
+        raise ValueError(f"the constraints {quoted(text)} are not a list of numbers") from None
+
+
+def _numbers(table: Table, position: int) -> list[Cell]:
+    """None for an empty cell or N/A, and NaN only where the cell says NaN."""
+    texts = table.texts(position)
+    try:
+        numbers, bad = table.numbers(position), set[str]()
+    except FormatError:
+        bad = {text for text in set(texts) if text.lower() not in GAPS and not _readings(text)}
+        numbers = table.numbers(position, missing=bad)
+
+    def cell(text: str) -> Cell:
+        if text in bad:
+            return _Unreadable(f"column {quoted(table.columns[position - 1])}: {not_a_number(text)}")
+        return math.nan if text.lower() in _NAN else None
+
+    return [cell(text) if math.isnan(number) else number for text, number in zip(texts, numbers, strict=True)]
+
+
+def _readings(text: str) -> set[float]:
+    """The numbers that a cell could be, with either decimal mark."""
+    return {number for mark in ".," if (number := cell_number(text, mark)) is not None}
+
+
+def _parameter_cells(table: Table, position: int, parameter: Parameter) -> list[Cell]:
+    if parameter.values is not None:
+        choices, texts = _Choices(parameter.name, parameter.values), table.texts(position)
+        meanings = {text: choices.meant_by(text) for text in set(texts)}
+        return [meanings[text] for text in texts]
+    missing = _Unreadable(f"parameter {parameter.name!r} has no value")
+    return [
+        _snapped(cell, parameter) if isinstance(cell, float) else cell or missing
+        for cell in _numbers(table, position)
+    ]
+
+
+def _snapped(number: float, parameter: Parameter) -> float:
+    low, high = parameter.bounds
+    inside = min(max(number, low), high)
+    return inside if math.isclose(number, inside, rel_tol=_SINGLE_PRECISION) else number
+
+
+class _Choices:
+    """A choice's values by the ways in which a file may spell them."""
+
+    def __init__(self, name: str, values: tuple[Value, ...]) -> None:
+        self._name = name
+        self._exact: dict[str, list[Value]] = {}
+        self._any_case: dict[str, list[Value]] = {}
+        self._numbers: dict[float, list[Value]] = {}
+        for value in values:
+            # As the export writes it, and as the table reader then gives it.
+            written = str(value).lower() if isinstance(value, bool) else str(value)
+            text = unicodedata.normalize("NFC", written).replace("\xa0", " ").strip()
+            self._exact.setdefault(text, []).append(value)
+            self._any_case.setdefault(text.casefold(), []).append(value)
+            if not isinstance(value, bool | str):
+                self._numbers.setdefault(value, []).append(value)
+
+    def meant_by(self, cell: str) -> Cell:
+        text = undefuse(cell).strip()
+        fits = self._exact.get(text) or self._exact.get(cell) or self._any_case.get(text.casefold())
+        fits = fits or self._equal_to(cell_number(text, ".")) or self._equal_to(cell_number(text, ","))
+        if len(fits) > 1:
+            return _Unreadable(
+                f"parameter {self._name!r}: {quoted(text)} could be {fits[0]!r} or {fits[1]!r}"
+            )
+        if fits:
+            return fits[0]
+        # The search space words the message for a value that is not listed.
+        return text or _Unreadable(f"parameter {self._name!r} has no value")
+
+    def _equal_to(self, number: float | None) -> list[Value]:
+        return self._numbers.get(number, []) if number is not None else []
