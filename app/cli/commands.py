@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from app.cli import serve, token
+from app.cli import demo, results, run, serve, token
 from app.cli.terminal import warn
 from thalweg.errors import ThalwegError
 
@@ -25,7 +25,8 @@ def thalweg() -> None:
     """Optimize and calibrate models that are slow to run. Start with `thalweg demo` or `thalweg init`."""
 
 
-commands.command()(serve.serve)
+for command in (demo.demo, run.run, serve.serve, run.work, results.status, results.best, results.export):
+    commands.command()(command)
 commands.add_typer(token.app, name="token")
 
 

@@ -1,0 +1,142 @@
+"""`thalweg status`, `best` and `export`."""
+
+import json
+import sys
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.cli import wording
+from app.cli.connection import (
+    CaFileOption,
+    DatabaseOption,
+    ServerOption,
+    SessionArgument,
+    TokenOption,
+    connect,
+    open_session,
+    resolve_target,
+)
+from app.cli.terminal import say, warn
+from thalweg.client import Client
+from thalweg.errors import ThalwegError
+from thalweg.replies import Session
+
+JsonOption = Annotated[bool, typer.Option("--json", help="Write JSON, with numbers in full.")]
+
+
+def status(
+    target: Annotated[
+        str | None, typer.Argument(metavar="[SESSION]", help="A name or a study file. Default: all sessions.")
+    ] = None,
+    as_json: JsonOption = False,
+    server: ServerOption = None,
+    database: DatabaseOption = None,
+    token: TokenOption = None,
+    ca_file: CaFileOption = None,
+) -> None:
+    """Show how far the sessions are."""
+    name, folder = resolve_target(target)
+    with connect(folder, server, database, token, ca_file) as client:
+        if name is not None:
+            session = client.session(name)
+            say(json.dumps(session.json, indent=2) if as_json else _describe(session))
+        else:
+            sessions = client.sessions()
+            say(json.dumps([each.json for each in sessions], indent=2) if as_json else _overview(sessions))
+
+
+def best(
+    target: SessionArgument = None,
+    as_json: JsonOption = False,
+    server: ServerOption = None,
+    database: DatabaseOption = None,
+    token: TokenOption = None,
+    ca_file: CaFileOption = None,
+) -> None:
+    """Show the best trial that meets the constraints."""
+    with open_session(target, server, database, token, ca_file) as (client, name):
+        session = client.session(name)
+    if session.best is None:
+        raise ThalwegError(f"{name} has no best trial: {wording.why_no_best(session)}.")
+    say(json.dumps(session.best.json, indent=2) if as_json else wording.best_report(session, session.best))
+
+
+def export(
+    target: SessionArgument = None,
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", metavar="FILE", help="Default: standard output.")
+    ] = None,
+    as_json: Annotated[
+        bool, typer.Option("--json", help="Write JSON in place of CSV, as for a FILE that ends in .json.")
+    ] = False,
+    server: ServerOption = None,
+    database: DatabaseOption = None,
+    token: TokenOption = None,
+    ca_file: CaFileOption = None,
+) -> None:
+    """Write all of a session's trials as CSV."""
+    as_json = as_json or (output is not None and output.suffix.lower() == ".json")
+    with open_session(target, server, database, token, ca_file) as (client, name):
+        client.session(name)  # An unknown name is refused before anything is written.
+        chunks = _json_chunks(client, name) if as_json else client.export_csv(name)
+        if output is not None:
+            _write_whole(output, chunks)
+            warn(f"Wrote {output}")
+        elif sys.stdout.isatty():
+            say(b"".join(chunks).decode().rstrip())
+        else:
+            sys.stdout.buffer.writelines(chunks)
+            sys.stdout.buffer.flush()
+
+
+def _json_chunks(client: Client, name: str) -> Iterator[bytes]:
+    yield b'{"trials": ['
+    for index, trial in enumerate(client.trials(name)):
+        yield (b",\n" if index else b"\n") + json.dumps(trial.json).encode()
+    yield b"\n]}\n"
+
+
+def _write_whole(path: Path, chunks: Iterable[bytes]) -> None:
+    """A download that breaks off leaves an earlier export as it was."""
+    is_stream = path.is_symlink() or (path.exists() and not path.is_file())
+    partial = path if is_stream else path.with_name(f"{path.name}.partial")
+    try:
+        with partial.open("wb") as file:
+            file.writelines(chunks)
+        if not is_stream:
+            partial.replace(path)
+    except OSError as error:
+        raise ThalwegError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        if not is_stream and partial.exists():
+            partial.unlink()
+
+
+def _overview(sessions: list[Session]) -> str:
+    if not sessions:
+        return "There is no session yet. Start one with `thalweg run` or `thalweg work`."
+    rows: list[list[object]] = [["session", "status", "runs", "failed", "pending", "direction", "best"]]
+    for session in sessions:
+        runs, counts = f"{wording.runs_done(session)}/{session.budget}", session.counts
+        value = wording.best_value(session.best)
+        rows.append(
+            [session.name, session.status, runs, counts.failed, counts.pending, session.direction, value]
+        )
+    return wording.table(rows)
+
+
+def _describe(session: Session) -> str:
+    found = wording.best_headline(session.best) if session.best else f"none: {wording.why_no_best(session)}"
+    noise = ", noisy" if session.noisy else ""
+    rows = [
+        ("session", session.name),
+        ("status", wording.status(session)),
+        ("search", f"{session.direction} with {session.algorithm['name']}, seed {session.seed}{noise}"),
+        ("progress", wording.tally(session)),
+        ("best", found),
+    ]
+    last_error = f"\n\nThe last error:\n{session.last_error}" if session.last_error else ""
+    return wording.table(rows) + last_error

@@ -1,0 +1,114 @@
+"""Carries results to the server, by way of the spool."""
+
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+from thalweg.backoff import Backoff
+from thalweg.client import Client
+from thalweg.problems import Conflict, InvalidRequest, RequestError, ServerUnavailable
+from thalweg.wire import encode
+from thalweg.worker.listener import Listener
+from thalweg.worker.spool import Spool
+
+_Reply = TypeVar("_Reply")
+_OUTAGE_NOTICE_SECONDS = 300.0
+
+
+class Line:
+    """A connection that rides out an outage, and mentions it once however many slots are waiting."""
+
+    def __init__(self, client: Client, listener: Listener, backoff: Backoff) -> None:
+        self._client = client.with_options(retry_seconds=0)
+        self._listener = listener
+        self._backoff = Backoff(backoff.seconds, backoff.stop, self._note_outage)
+        self._noted_at: float | None = None
+
+    def call(self, request: Callable[[Client], _Reply]) -> _Reply:
+        reply = self._backoff.call(lambda: request(self._client))
+        noted_at, self._noted_at = self._noted_at, None
+        if noted_at is not None:
+            self._listener.notice("The server is back.")
+        return reply
+
+    def _note_outage(self, error: ServerUnavailable) -> None:
+        if self._noted_at is None or time.monotonic() - self._noted_at > _OUTAGE_NOTICE_SECONDS:
+            self._noted_at = time.monotonic()
+            self._listener.notice(f"{error} Trying again for up to {self._backoff.seconds:g} s.")
+
+
+class Courier:
+    def __init__(self, line: Line, spool: Spool | None, listener: Listener) -> None:
+        self._line = line
+        self._spool = spool
+        self._listener = listener
+        self._spool_has_failed = False
+
+    def keep(self, body: dict[str, Any]) -> Callable[[], None]:
+        """Save a body of `/observe`, and return the call that delivers it."""
+        content = encode(body)
+        path = self._save(body["trial"], content)
+        return lambda: self._deliver(body, content, path)
+
+    def deliver_spooled(self) -> None:
+        """What earlier workers left behind."""
+        for path, body in self._spool.undelivered() if self._spool else ():
+            if body is None:
+                self._listener.notice(f"The saved result {path} is damaged. Its trial will be run again.")
+            else:
+                self._listener.notice(f"Delivering the saved result of trial {body['trial']}.")
+                self._deliver(body, encode(body), path)
+
+    def _save(self, trial: int, content: bytes) -> Path | None:
+        if self._spool is None:
+            return None
+        try:
+            return self._spool.save(trial, content)
+        except OSError as error:
+            if not self._spool_has_failed:
+                self._spool_has_failed = True
+                self._listener.notice(
+                    f"Results cannot be saved in {self._spool.folder} ({error.strerror}), so they wait in "
+                    "memory while the server is away. Choose another folder with --spool."
+                )
+            return None
+
+    def _deliver(self, body: dict[str, Any], content: bytes, path: Path | None) -> None:
+        try:
+            self._send(body, content)
+        except (RequestError, ServerUnavailable):
+            if path is not None:
+                trial = body["trial"]
+                self._listener.notice(f"The result of trial {trial} is kept for the next start, in {path}")
+            raise
+        if self._spool is not None and path is not None:
+            self._spool.discard(path)
+
+    def _send(self, body: dict[str, Any], content: bytes) -> None:
+        try:
+            self._listener.stored(self._line.call(lambda client: client._send_result(content)))
+        except Conflict:
+            self._listener.notice(f"Trial {body['trial']} has another worker's result, which stands.")
+        except InvalidRequest as refusal:
+            reduced = _reduce(body, refusal)
+            if reduced is None:
+                raise
+            self._listener.notice(f"Part of the result of trial {body['trial']} was refused: {refusal}")
+            self._send(reduced, encode(reduced))
+
+
+def _reduce(body: dict[str, Any], refusal: InvalidRequest) -> dict[str, Any] | None:
+    """The most that may still be taken of a refused result. A run's value is too dear to lose for its extras.
+
+    Constraints and the parameters as run are no extras: without them the value would mislead.
+    """
+    extras = [key for key in ("residuals", "metrics") if key in body]
+    blamed = {field.split(".")[0].split("[")[0] for field, _ in refusal.faults}
+    for key in extras:
+        if key in blamed or not blamed:
+            return {name: item for name, item in body.items() if name != key}
+    if "error" in body:
+        return None
+    error = f"the server refused the result (value {body.get('value')}): {refusal}"
+    return {"session": body["session"], "trial": body["trial"], "error": error[:2000]}
