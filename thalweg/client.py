@@ -21,8 +21,8 @@ DEFAULT_SERVER = "http://127.0.0.1:8000"
 class Client:
     """Threads may share one. Every call is safe to repeat, and is repeated while the server is away.
 
-    `server`, `token` and `ca_file` default to THALWEG_SERVER, THALWEG_TOKEN and THALWEG_CA_FILE. A call raises
-    ServerUnavailable after `retry_seconds` without success, and RequestError at once if it is refused.
+    `server`, `token` and `ca_file` default to THALWEG_SERVER, THALWEG_TOKEN and THALWEG_CA_FILE. A call
+    raises ServerUnavailable after `retry_seconds` without success, and RequestError at once if it is refused.
     `timeout` is how long one try waits for its answer.
     """
 

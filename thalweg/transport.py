@@ -122,7 +122,7 @@ class Transport:
                 f"{detail} Check the server's address, with its sub-path if it has one.", status
             )
         if status == 401 and not self._has_token:
-            detail = f"The server at {self.address} needs a token. Set THALWEG_TOKEN; `thalweg token create` makes one."
+            detail = f"{self.address} needs a token. Set THALWEG_TOKEN to one from `thalweg token create`."
         return _REFUSALS.get(status, RequestError)(detail, status, read_faults(problem) if is_ours else ())
 
 

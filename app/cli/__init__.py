@@ -1,10 +1,11 @@
-"""The `thalweg` command.
+"""The `thalweg` command. Its modules keep heavy imports inside functions, so that a worker starts quickly."""
 
-Each model process imports this module again when it is spawned, so it imports nothing until it is run.
-"""
+import sys
 
 
 def main() -> None:
+    # httpx loads its own command line, with Rich and Pygments, unless that import fails.
+    sys.modules.setdefault("httpx._main", None)  # type: ignore[arg-type]
     from app.cli.commands import run_command_line
 
     run_command_line()

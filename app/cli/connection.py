@@ -12,8 +12,9 @@ from app.settings import DEFAULT_DATABASE
 from thalweg.client import DEFAULT_SERVER, Client
 from thalweg.errors import ThalwegError
 from thalweg.problems import ServerUnavailable
-from thalweg.study import load_study
+from thalweg.study import Study, load_study
 
+DATABASE_FILE = DEFAULT_DATABASE
 _RETRY_SECONDS = 3.0
 
 SessionArgument = Annotated[
@@ -34,7 +35,7 @@ DatabaseOption = Annotated[
     typer.Option(
         "--database",
         metavar="URL",
-        help=f"A database to open directly. Default: THALWEG_DATABASE, or {DEFAULT_DATABASE} beside the study.",
+        help=f"A SQLite file or a URL. Default: THALWEG_DATABASE, or {DEFAULT_DATABASE} beside the study.",
     ),
 ]
 TokenOption = Annotated[
@@ -47,6 +48,11 @@ CaFileOption = Annotated[
         "--ca-file", metavar="FILE", help="Certificates to trust for https. Default: THALWEG_CA_FILE."
     ),
 ]
+
+
+def study_database(study: Study, database: str | None) -> str:
+    """Where `thalweg run` keeps the study's session."""
+    return database or os.environ.get("THALWEG_DATABASE") or str(study.base / DEFAULT_DATABASE)
 
 
 @contextmanager

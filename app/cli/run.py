@@ -1,6 +1,5 @@
 """`thalweg run` and `thalweg work`."""
 
-import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -15,11 +14,11 @@ from app.cli.connection import (
     ServerOption,
     TokenOption,
     private_server,
+    study_database,
 )
 from app.cli.progress import progress_for
 from app.cli.signals import StopSignals
 from app.cli.terminal import say, warn
-from app.settings import DEFAULT_DATABASE
 from thalweg.backoff import Backoff
 from thalweg.client import Client
 from thalweg.errors import ThalwegError
@@ -54,8 +53,7 @@ def run(
     """Run a study on this machine. Run it again to resume."""
     signals = StopSignals()
     study = load_study(study_file)
-    database = database or os.environ.get("THALWEG_DATABASE") or str(study.base / DEFAULT_DATABASE)
-    with local_model(study) as model, private_server(database, port) as client:
+    with local_model(study) as model, private_server(study_database(study, database), port) as client:
         session = run_locally(client, study, model, workers, signals, study.base / _SPOOL)
         conclude(session, signals)
         if session.stop_reason == "budget":

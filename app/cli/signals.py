@@ -11,7 +11,7 @@ _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGUSR1", "SIGUSR2", "SIGBREAK"
 
 
 class StopSignals:
-    """The first signal ends the command. Later ones are ignored, so that they cannot cut the clean-up short."""
+    """The first signal ends the command. Later ones are ignored, lest they cut the clean-up short."""
 
     def __init__(self) -> None:
         self.stop = threading.Event()

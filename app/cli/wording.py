@@ -83,7 +83,8 @@ def why_no_best(session: Session) -> str:
 def best_headline(best: Trial) -> str:
     if best.estimated_value is None:
         return f"{number(best.value)} (trial {best.id})"
-    return f"{number(best.estimated_value)} (the estimated mean at trial {best.id}, which gave {number(best.value)})"
+    basis = f"the estimated mean at trial {best.id}, which gave {number(best.value)}"
+    return f"{number(best.estimated_value)} ({basis})"
 
 
 def best_report(session: Session, best: Trial, true_values: Mapping[str, float] | None = None) -> str:

@@ -31,8 +31,8 @@ def enrol(client: Client, study: Study) -> Enrolment:
         raise _as_study_error(refusal.faults or [("", str(refusal))], study) from None
     except Conflict as conflict:
         fix = (
-            f"The session {study.session['name']!r} was started with other settings. Undo the change to resume "
-            "it, or give the study a new name; `thalweg export` and `thalweg import` carry its runs over."
+            f"Undo the change to resume {study.session['name']!r}, or give the study a new name; "
+            "`thalweg export` and `thalweg import` carry the runs over."
         )
         raise _as_study_error(conflict.faults or [("", str(conflict))], study, fix) from None
 

@@ -173,8 +173,9 @@ class Worker:
             session = self._line.call(lambda client: client.session(self._session))
             if session.pause_reason == "failures" and not self._options.waits_out_failures:
                 raise BrokenModel(
-                    f"{session.max_consecutive_failures} runs failed in a row, so the session is paused. If that "
-                    f"is to be expected, raise max_consecutive_failures. The last error:\n{session.last_error}"
+                    f"{session.max_consecutive_failures} runs failed in a row, so the session is paused. "
+                    "If that is to be expected, raise max_consecutive_failures in the study. "
+                    f"The last error:\n{session.last_error}"
                 )
             self._listener.paused(session)
 
