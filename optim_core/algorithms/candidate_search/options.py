@@ -27,7 +27,7 @@ class DDSOptions(Options):
         None,
         ge=1,
         le=_LARGEST_DESIGN,
-        description="Random points, from the best of which it starts. Default: 0.5% of the budget, at least 5.",
+        description="Random points; it starts from the best. Default: 0.5% of the budget, at least 5.",
     )
 
 

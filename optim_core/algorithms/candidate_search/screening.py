@@ -25,33 +25,40 @@ def screen(surface: CubicRBF, centre: Floats, offsets: Offsets, pending: Floats)
     weights = np.concatenate([surface.weights, np.zeros(len(pending))])
     other_squares = np.einsum("ij,ij->i", others, others)
     own_squares = np.einsum("ij,ij->i", offsets, offsets)
-    # Two extra columns make |a|² − 2a·b + |b|² a single product.
-    left = np.column_stack([-2.0 * others, other_squares, np.ones(len(others))])
-    right = np.column_stack([offsets, np.ones_like(own_squares), own_squares])
     trend = offsets @ surface.slope.astype(np.float32)
 
-    sums, nearest = _cubic_sums(left.astype(np.float32), right, weights.astype(np.float32))
+    sums, nearest = _cubic_sums(offsets, own_squares, others, other_squares, weights)
     rounding = _SINGLE_EPSILON * np.linalg.norm(weights * (other_squares + own_squares.mean()) ** 1.5)
     if not rounding <= _TOLERATED_ROUNDING * np.std(sums + trend):
         exact = offsets.astype(np.float64)
-        right = np.column_stack([exact, np.ones(len(exact)), np.einsum("ij,ij->i", exact, exact)])
-        sums, nearest = _cubic_sums(left, right, weights)
+        sums, nearest = _cubic_sums(
+            exact, np.einsum("ij,ij->i", exact, exact), others, other_squares, weights
+        )
     # Less its rounding error, so that a repeat of a known point is at distance zero.
     return sums + trend, np.sqrt(np.maximum(nearest - 8 * _SINGLE_EPSILON * own_squares, 0.0))
 
 
-def _cubic_sums(left: NDArray[Any], right: NDArray[Any], weights: NDArray[Any]) -> tuple[Floats, Floats]:
-    """Σ weight · distance³ and the least squared distance, for each row of `right`."""
-    sums, nearest = np.empty(len(right)), np.empty(len(right))
-    size = max(64, _BLOCK_ELEMENTS // len(left) // 16 * 16)
-    for start in range(0, len(right), size):
+def _cubic_sums(
+    points: NDArray[Any], own_squares: NDArray[Any], others: Floats, other_squares: Floats, weights: Floats
+) -> tuple[Floats, Floats]:
+    """Σ weight · distance³ and the least squared distance of each point, in the points' precision."""
+    count, precision = len(points), points.dtype
+    # Two extra columns make |a|² − 2a·b + |b|² a single product.
+    left = np.column_stack([points, own_squares, np.ones_like(own_squares)])
+    right = np.ones((left.shape[1], len(others)), precision)
+    right[:-2], right[-1] = -2.0 * others.T, other_squares
+    weights = weights.astype(precision)
+    sums, nearest = np.empty(count), np.empty(count)
+    size = max(64, _BLOCK_ELEMENTS // len(others))
+    rows = np.arange(size)
+    for start in range(0, count, size):
         block = slice(start, start + size)
-        squares = left @ right[block].T
-        nearest[block] = least = squares.min(axis=0)
+        squares = left[block] @ right
+        nearest[block] = least = squares[rows[: len(squares)], squares.argmin(axis=1)]  # quicker than min
         if least.min() < 0:
             np.abs(squares, out=squares)
         squares *= np.sqrt(squares)
-        sums[block] = weights @ squares
+        sums[block] = squares @ weights
     return sums, nearest
 
 

@@ -5,17 +5,19 @@ keeps no state: from the parents and the tries so far it names the next point, o
 """
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
 from optim_core.algorithms.shuffled_complex.options import CoreName
-from optim_core.arrays import Floats
+from optim_core.arrays import Floats, Ids
 from optim_core.search import Search
 
 
-class Move(NamedTuple):
+@dataclass(slots=True)
+class Move:
     origin: str
     point: Floats
 
@@ -26,9 +28,10 @@ def random_within(points: Floats, rng: np.random.Generator) -> Floats:
     return low + (points.max(axis=0) - low) * rng.random(len(low))
 
 
-@lru_cache(maxsize=8)
-def _triangular_weights(size: int) -> Floats:
-    return np.arange(size, 0.0, -1.0)  # eq. A1, but for a constant
+@lru_cache(maxsize=32)
+def _mixture(n_parents: int, factor: float) -> Floats:
+    """Weights that give centroid + factor · (last − centroid), the centroid being of all but the last."""
+    return np.append(np.full(n_parents - 1, (1.0 - factor) / (n_parents - 1)), factor)
 
 
 class Core(ABC):
@@ -44,14 +47,13 @@ class Core(ABC):
         self._dimension = search.space.dimension
         self._n_parents = max(self._dimension + 1, self.fewest_parents)
 
-    def choose_parents(self, members: list[int]) -> list[int]:
+    def parent_ranks(self, complex_size: int, n_steps: int, rng: np.random.Generator) -> Ids:
+        """A row of ranks for each step, drawn with the triangular probabilities of eq. A1."""
         # The first arrivals of exponential clocks are a weighted draw without replacement.
-        arrivals = self._rng.standard_exponential(len(members)) / _triangular_weights(len(members))
+        arrivals = rng.standard_exponential((n_steps, complex_size)) / np.arange(complex_size, 0, -1)
         if self.best_is_always_a_parent:
-            arrivals[0] = -1.0
-        places = arrivals.argsort()[: self._n_parents]
-        places.sort()
-        return [members[place] for place in places.tolist()]
+            arrivals[:, 0] = -1.0
+        return np.sort(arrivals.argsort()[:, : self._n_parents])
 
     @abstractmethod
     def advance(self, parents: list[int], tries: list[int], members: list[int]) -> Move | int:
@@ -60,8 +62,9 @@ class Core(ABC):
     def _points(self, trials: list[int]) -> Floats:
         return self._archive.points.take(trials, axis=0)
 
-    def _centroid(self, trials: list[int]) -> Floats:
-        return np.add.reduce(self._points(trials)) / len(trials)
+    def _from_centroid(self, trials: list[int], factor: float) -> Floats:
+        """From the centroid of all but the last trial, `factor` of the way to the last."""
+        return _mixture(len(trials), factor).dot(self._points(trials))
 
 
 class MCCE(Core):
@@ -71,32 +74,33 @@ class MCCE(Core):
 
     def advance(self, parents: list[int], tries: list[int], members: list[int]) -> Move | int:
         if not tries:
-            return self._from_centroid("reflection", parents, parents[-1], -1.0)  # eq. A2
-        better, reflection, latest = self._archive.better, tries[0], tries[-1]
-        reflection_helped = better(reflection, parents[-1])
+            return Move("mcce:reflection", self._from_centroid(parents, -1.0))  # eq. A2
         if len(tries) == 1:
-            if better(reflection, parents[0]):
-                return self._from_centroid("expansion", parents, reflection, 2.0)  # eq. A3
-            if better(reflection, parents[-2]):
-                return reflection
-            if reflection_helped:
-                return self._from_centroid("outside-contraction", parents, reflection, 0.5)  # eq. A4
-            return self._from_centroid("inside-contraction", parents, parents[-1], 0.5)  # eq. A5
-        if reflection_helped:
+            return self._after_reflection(parents, tries[0])
+        better, reflection, latest = self._archive.better, tries[0], tries[-1]
+        if better(reflection, parents[-1]):
             return latest if better(latest, reflection) else reflection
         if len(tries) == 2 and (better(parents[-1], latest) or self._archive.failed(latest)):
             return self._multinormal(parents)
         return latest
 
-    def _from_centroid(self, move: str, parents: list[int], toward: int, factor: float) -> Move:
-        centroid = self._centroid(parents[:-1])
-        return Move(f"mcce:{move}", centroid + factor * (self._archive.points[toward] - centroid))
+    def _after_reflection(self, parents: list[int], reflection: int) -> Move | int:
+        rank = self._archive.rank
+        reached = rank(reflection)
+        if reached >= rank(parents[-1]):
+            return Move("mcce:inside-contraction", self._from_centroid(parents, 0.5))  # eq. A5
+        if reached >= rank(parents[-2]):
+            reflected = [*parents[:-1], reflection]
+            return Move("mcce:outside-contraction", self._from_centroid(reflected, 0.5))  # eq. A4
+        if reached < rank(parents[0]):
+            return Move("mcce:expansion", self._from_centroid([*parents[:-1], reflection], 2.0))  # eq. A3
+        return reflection
 
     def _multinormal(self, parents: list[int]) -> Move:
         variances = self._points(parents).var(axis=0, ddof=1)
         spread = np.sqrt(2.0 * (variances + variances.mean()))  # eq. A6
         step = spread * self._rng.standard_normal(self._dimension)
-        return Move("mcce:multinormal", self._centroid(parents[:-1]) + step)
+        return Move("mcce:multinormal", self._from_centroid(parents, 0.0) + step)
 
 
 class FirstImprovement(Core):
@@ -127,8 +131,7 @@ class CCE(FirstImprovement):
     best_is_always_a_parent = False
 
     def _move(self, attempt: int, parents: list[int]) -> Floats:
-        centroid = self._centroid(parents[:-1])
-        return centroid + (-1.0, 0.5)[attempt] * (self._archive.points[parents[-1]] - centroid)
+        return self._from_centroid(parents, (-1.0, 0.5)[attempt])
 
 
 class FrogLeaping(FirstImprovement):
@@ -156,7 +159,7 @@ class GreyWolf(FirstImprovement):
     def _move(self, attempt: int, parents: list[int]) -> Floats:
         # Eq. C4 scales positions about the origin, which favours an optimum that lies there. About the
         # parents' centroid it treats every optimum as the paper treats that one.
-        origin = self._centroid(parents)
+        origin = self._from_centroid(parents, 1 / len(parents))
         leaders, worst = self._points(parents[:3]) - origin, self._archive.points[parents[-1]] - origin
         a, c = 2.0 * self._rng.random((2, 3, self._dimension))
         a = (2.0, 1.0)[attempt] * (a - 1.0)  # eqs. C2 and C7

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import lapack
 
 from optim_core.arrays import Floats
 
@@ -21,14 +22,22 @@ class LostDimensions:
     @classmethod
     def of(cls, points: Floats) -> "LostDimensions":
         """None are reported until more than a tenth, and one, are lost: a valley may rightly be thin."""
-        dimension = points.shape[1]
-        centroid, scale = points.mean(axis=0), points.std(axis=0)
-        if not scale.any():
+        size, dimension = points.shape
+        # Measured from a member first, so that a coordinate which all share has exactly no spread.
+        deviations = points - points[0]
+        shift = np.add.reduce(deviations) / size
+        centroid, deviations = points[0] + shift, deviations - shift
+        scale = np.sqrt(np.einsum("ij,ij->j", deviations, deviations))
+        if not scale.all():
+            scale[scale == 0] = scale.mean() or 1.0
+        standard = deviations / scale
+        correlations = standard.T @ standard
+        threshold = _LOST_BELOW * correlations.trace() / dimension
+        # If this factors, every component is above the threshold: the usual case, at a tenth of the cost.
+        if not threshold or not lapack.dpotrf(correlations - threshold * np.eye(dimension))[1]:
             return cls(centroid, points[:0])
-        scale[np.ptp(points, axis=0) == 0] = scale.mean()
-        standard = (points - centroid) / scale
-        variances, components = np.linalg.eigh(standard.T @ standard)
-        n_lost = np.count_nonzero(variances <= _LOST_BELOW * variances.mean())
+        variances, components = np.linalg.eigh(correlations)
+        n_lost = np.count_nonzero(variances <= threshold)
         if n_lost <= dimension // 10 + 1:
             return cls(centroid, points[:0])
         return cls(centroid, components.T[:n_lost] * np.ptp(standard, axis=0).max() * scale)

@@ -101,7 +101,7 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
             core for core, share in zip(self._core_names, state.shares, strict=True) for _ in range(share)
         ]
         hands = self._deal(population).tolist()
-        state.complexes = self._lanes.new_complexes(hands, cores, options.restore_dimensions)
+        self._lanes.begin(state, hands, cores, options.restore_dimensions)
 
     def _check_stopping_rules(self, population: Ids) -> Stop | None:
         bests, options = self.state.bests, self.options

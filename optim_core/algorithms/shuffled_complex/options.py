@@ -12,6 +12,7 @@ BoundHandling = Literal["reflect", "clip", "random"]
 
 _MOST_COMPLEXES = 256
 _LARGEST_COMPLEX = 2001
+_MOST_STEPS = 2001
 
 _COMPLEXES = "Number of complexes. More search more widely and slowly, and suit more workers."
 _SAMPLING = "How the first population is drawn."
@@ -31,7 +32,10 @@ class ComplexOptions(Options):
         description="Points in a complex. Default: 2n + 1 for n parameters, at least 10.",
     )
     evolution_steps: int | None = Field(
-        None, ge=1, description="Offspring of each complex between shuffles. Default: n + 1, at least 10."
+        None,
+        ge=1,
+        le=_MOST_STEPS,
+        description="Offspring of each complex between shuffles. Default: n + 1, at least 10.",
     )
     sampling: Sampling = Field("latin-hypercube", description=_SAMPLING)
     bound_handling: BoundHandling = Field("reflect", description=_BOUNDS)
@@ -67,7 +71,7 @@ class SCSAHELOptions(ComplexOptions):
         description="The evolutionary methods that compete for complexes.",
     )
     differential_factor: float = Field(
-        1.0, gt=0, le=2, description="Differential evolution's factor f; its three tries use 2f, f / 2 and f."
+        1.0, gt=0, le=2, description="Differential evolution's f; its three tries use 2f, f / 2 and f."
     )
     crossover_rate: float = Field(
         0.75, ge=0, le=1, description="Chance that differential evolution changes a given parameter."
@@ -101,7 +105,7 @@ class SCEUAOptions(ComplexOptions):
         None, ge=3, le=_LARGEST_COMPLEX, description="Points in a complex. Default: 2n + 1 for n parameters."
     )
     evolution_steps: int | None = Field(
-        None, ge=1, description="Offspring of each complex between shuffles. Default: 2n + 1."
+        None, ge=1, le=_MOST_STEPS, description="Offspring of each complex between shuffles. Default: 2n + 1."
     )
     sampling: Sampling = Field("uniform", description=_SAMPLING)
     bound_handling: BoundHandling = Field("random", description=_BOUNDS)

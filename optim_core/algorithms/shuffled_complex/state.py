@@ -1,5 +1,6 @@
 """What a shuffled-complex search remembers. It grows with the population and the workers, not the trials."""
 
+from dataclasses import dataclass
 from typing import Literal
 
 from optim_core.algorithms.base import State
@@ -7,25 +8,29 @@ from optim_core.algorithms.shuffled_complex.options import CoreName
 from optim_core.designs import InitialDesign
 
 
-class Complex(State):
+# Dataclasses, because these two change with every trial and a pydantic model is slow to assign to.
+@dataclass(slots=True)
+class Complex:
     """A lane. Between shuffles it takes its steps in order: restoration, evolution, resampling."""
 
     core: CoreName
     #: Best first.
     members: list[int]
-    #: The members at the shuffle and, if resampling has begun, before that.
+    #: The members at the shuffle.
     dealt: list[int]
-    evolved: list[int] = []  # noqa: RUF012 - pydantic copies defaults
     n_lost_dimensions: int
-    steps_started: int = 0
+    steps_left: int
     steps_open: int = 0
+    #: The members when resampling began, if it has.
+    evolved: list[int] | None = None
 
 
-class Step(State):
+@dataclass(slots=True, eq=False)
+class Step:
     """One offspring in the making."""
 
     complex: int
-    #: Its place among its complex's steps, which tells what kind it is.
+    #: Its place among its complex's evolution steps: negative in restoration, past the last in resampling.
     number: int
     #: Best first; only an evolution step has any.
     parents: list[int]
@@ -51,5 +56,7 @@ class ShuffledState(State):
     newcomers: list[int]
     #: The population's best at each of the latest shuffles.
     bests: list[int]
+    #: Stands for the ranks of all parents until the next shuffle, which are cheaper to draw at once.
+    parents_seed: int = 0
     shuffles: int = 0
     stop: Stop | None = None
