@@ -5,7 +5,7 @@ import sys
 
 import typer
 
-from app.cli import backup, demo, import_runs, results, run, serve, token
+from app.cli import backup, check, demo, import_runs, init, results, run, serve, token
 from app.cli.terminal import warn
 from thalweg.errors import ThalwegError
 
@@ -27,6 +27,8 @@ def thalweg() -> None:
 
 for command in (demo.demo, run.run, serve.serve, run.work, results.status, results.best, results.export):
     commands.command()(command)
+commands.command()(init.init)
+commands.command()(check.check)
 commands.command("import")(import_runs.import_runs)
 commands.command()(backup.backup)
 commands.command()(backup.restore)

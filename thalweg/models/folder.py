@@ -47,7 +47,7 @@ class FolderModel(Model):
         for entry in section.sections("templates"):
             template = _template(entry, setup)
             self._add_file(entry, "target", self._workspace.inside(entry, "target"), template)
-        self._program = _program(section, kind, dataclasses.replace(setup, templated=tuple(self._files)))
+        self._program = _program(section, kind, dataclasses.replace(setup, templated=dict(self._files)))
         for target, template in self._program.files.items():
             self._add_file(section, kind, target, template)
         self._json = (
@@ -58,7 +58,7 @@ class FolderModel(Model):
         self._program.check_files([*self._files, *filter(None, [self._json])])
         with section.blame():
             self._values.check_fit()
-        self._check_all_are_used()
+        self._check_all_are_used(kind)
         self._workspace.check_size()
         self._hosts = HostPool(section.base, setup.environment)
 
@@ -70,14 +70,14 @@ class FolderModel(Model):
         self._files[self._workspace.leave_out(target)] = template
         self._values.place(template.slots)
 
-    def _check_all_are_used(self) -> None:
+    def _check_all_are_used(self, kind: str) -> None:
         unused = [name for name in self._values.parameters if name not in self._values.used]
         if unused and not self._json:
             fix = f"Put {{{unused[0]}}} in a template or in the command, or remove the parameter."
             error = StudyError(
                 f"parameters.{unused[0]}", "is written nowhere, so the model never sees it", fix
             )
-            if self._files:
+            if kind != "command" or self._files:
                 raise error
             log.warning("%s", error)
 

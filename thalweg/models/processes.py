@@ -63,7 +63,7 @@ def _new_mark() -> str:
 
 
 def guard() -> None:
-    """The guardian's side: its input closes when the worker is gone, even by kill -9, and the models go too."""
+    """The guardian's side: its input closes when the worker is gone, even by kill -9."""
     sys.stdin.buffer.read()
     prefix = os.environ["THALWEG_GUARDED"]
     end_processes(lambda: _find(lambda process: any(name.startswith(prefix) for name in process.environ())))

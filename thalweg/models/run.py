@@ -27,7 +27,7 @@ class Setup:
     workspace: Workspace
     values: Values
     environment: Mapping[str, str]
-    templated: Sequence[str] = ()
+    templated: Mapping[str, Template] = field(default_factory=dict)
     """Files that the study's templates write, and that need not exist beforehand."""
 
 

@@ -37,12 +37,14 @@ def read_table(
     decimal: str | None = None,
     max_bytes: int = MAX_BYTES,
     max_rows: int = MAX_ROWS,
+    keep_ragged: bool = False,
 ) -> Table:
     """Read a file, or its bytes.
 
     `columns` are the names you will look for. They need not all be there; they tell the header from title
     rows. They and `words`, text you expect in the cells, also tell the code page. `name` is what messages
     call the file. `encoding`, `separator` (" " for any run of blanks) and `decimal` are found if not given.
+    A row that does not fit the header is an error or, with `keep_ragged`, is listed in `Table.ragged`.
     """
     if isinstance(source, bytes):
         name, data = name or "the table", source
@@ -70,6 +72,8 @@ def read_table(
     rows = list(itertools.islice(layout.data_rows(lines, name), room + 1))
     if len(rows) > room:
         raise too_long if room == max_rows else TooLargeError(f"{name} has more than {MAX_CELLS:,} cells")
+    if not keep_ragged and (ragged := next((row for row in rows if row.problem), None)):
+        raise FormatError(f"{name}, line {ragged.line}: {ragged.problem}")
     if not rows and layout.header is None:
         raise FormatError(f"{name} is empty")
     while rows and layout.is_total(rows[-1]):

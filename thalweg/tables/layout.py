@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import csv
-import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -41,6 +40,7 @@ _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*+")
 class Row(NamedTuple):
     line: int
     cells: list[str]
+    problem: str = ""
 
 
 def fold(name: str) -> str:
@@ -65,10 +65,15 @@ def split_rows(lines: Sequence[str], separator: str, name: str, start: int = 0) 
             if any(cells):
                 yield Row(number, cells)
         return
-    # A quote in a comment opens no cell. The empty line at the end is swallowed if a quote is left open.
-    ended = (line.replace('"', "'") + "\n" if line[:2] == "# " else line + "\n" for line in lines[start:])
-    reader = csv.reader(itertools.chain(ended, ["\n"]), delimiter=separator, skipinitialspace=True)
     number = start + 1
+
+    def feed() -> Iterator[str]:
+        for position, line in enumerate(lines[start:], start=start + 1):
+            is_comment = position == number and line.startswith("# ")
+            yield (line.replace('"', "'") if is_comment else line) + "\n"  # Its quotes open no cell.
+        yield "\n"  # This is swallowed if a quote is left open.
+
+    reader = csv.reader(feed(), delimiter=separator, skipinitialspace=True)
     try:
         for raw in reader:
             if raw and start + reader.line_num > len(lines):
@@ -101,7 +106,7 @@ class Layout:
             if not started and self._is_preamble(cells):
                 continue
             started = True
-            yield row if len(cells) == self.width else self._fitted(row, name)
+            yield row if len(cells) == self.width else self._fitted(row)
 
     def _is_preamble(self, cells: list[str]) -> bool:
         if any(map(_is_value, cells)):
@@ -110,14 +115,15 @@ class Layout:
             return len(cells) < self.width
         return any(_UNIT.fullmatch(cell) for index, cell in enumerate(cells) if index in self.value_columns)
 
-    def _fitted(self, row: Row, name: str) -> Row:
+    def _fitted(self, row: Row) -> Row:
         cells = _with_times_joined(row.cells) if self.separator == BLANKS else row.cells
         # Between blanks, nothing says which cell a short row lacks.
         is_short = self.separator == BLANKS and len(cells) < self.width
+        problem = ""
         if is_short or any(cells[self.width :]):
             hint = "; a number with a comma needs quotes" if self.separator == "," else ""
-            raise FormatError(f"{name}, line {row.line}: {len(cells)} cells for {self.width} columns{hint}")
-        return Row(row.line, cells[: self.width] + [""] * (self.width - len(cells)))
+            problem = f"{len(cells)} cells for {self.width} columns{hint}"
+        return Row(row.line, cells[: self.width] + [""] * (self.width - len(cells)), problem)
 
     def is_total(self, row: Row) -> bool:
         """A label such as Total where the other rows have a number or a date."""

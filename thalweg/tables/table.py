@@ -31,6 +31,7 @@ class Table:
         self.name = name
         self.columns = tuple(columns)
         self.lines = [row.line for row in rows]
+        self.ragged = {index: row.problem for index, row in enumerate(rows) if row.problem}
         self._rows = [row.cells for row in rows]
         self._decimal = decimal
 

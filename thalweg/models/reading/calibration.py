@@ -16,6 +16,10 @@ from thalweg.models.section import Section
 from thalweg.result import Result
 from thalweg.scores import SCORES, Vector
 
+# A server takes a thousand metrics and a million residuals.
+_MAX_GAUGES_WITH_METRICS = 200
+_MAX_RESIDUALS = 1_000_000
+
 
 @dataclass(frozen=True)
 class _Fit:
@@ -44,7 +48,7 @@ class Calibration:
             with gauge.section.blame("observed"):
                 SCORES[self._score](gauge.observed, gauge.observed, gauge.weights)
         self.metric_names = list(SCORES)
-        if len(self._gauges) > 1:
+        if 1 < len(self._gauges) <= _MAX_GAUGES_WITH_METRICS:
             self.metric_names += [f"{score}_{gauge.name}" for gauge in self._gauges for score in SCORES]
 
     def evaluate(self, run: Run) -> Result:
@@ -54,10 +58,12 @@ class Calibration:
             for score in SCORES
             if all(score in fit.scores for fit in fits)
         }
-        if len(fits) > 1:
+        if 1 < len(fits) <= _MAX_GAUGES_WITH_METRICS:
             for gauge, fit in zip(self._gauges, fits, strict=True):
                 metrics |= {f"{score}_{gauge.name}": value for score, value in fit.scores.items()}
-        return Result(metrics[self._score], metrics, residuals=self._residuals(fits).tolist())
+        residuals = self._residuals(fits)
+        sent = residuals.tolist() if len(residuals) <= _MAX_RESIDUALS else None
+        return Result(metrics[self._score], metrics, residuals=sent)
 
     def _fit(self, gauge: Gauge, run: Run) -> _Fit:
         series = gauge.joined(run)

@@ -117,8 +117,9 @@ class ColumnSpec:
         if len(set(times)) < len(times):
             first_rows: dict[object, int] = {}
             row = next(row for row, time in enumerate(times) if first_rows.setdefault(time, row) != row)
+            earlier = table.lines[first_rows[times[row]]]
             raise FormatError(
-                f"{table.where(row, columns[0])}: {times[row]} is also on line {table.lines[first_rows[times[row]]]}; "
+                f"{table.where(row, columns[0])}: {times[row]} is also on line {earlier}; "
                 "remove one, or pick one station's rows with where"
             )
         return times

@@ -69,7 +69,7 @@ class Gauge:
             (~(np.isfinite(weights) & (weights >= 0)), "the row needs a weight of zero or more"),
             (
                 np.isin(values, _USUAL_CODES) & ("missing" not in section),
-                "{0:g} looks like a code for a gap; state missing = [{0:g}], or missing = [] if it is a value",
+                "{0:g} looks like a gap; state missing = [{0:g}], or missing = [] if it is a value",
             ),
         ):
             for row in np.flatnonzero(is_bad & counted)[:1]:

@@ -146,8 +146,8 @@ class _Cursor:
     def _search(self, markers: Sequence[Item]) -> None:
         """The next line that has all these markers in turn."""
         start = self._row
-        for self._row in range(start + 1, len(self._lines) + 1):
-            self._column = 0
+        for row in range(start + 1, len(self._lines) + 1):
+            self._row, self._column = row, 0
             if markers[0].text in self._line and all(map(self._pass, markers)):
                 return
         self._row = start

@@ -69,7 +69,8 @@ class Observations:
             for n in sorted(range(len(residuals)), key=lambda n: -abs(residuals[n]))[:_SHOWN]:
                 one = self._counted[n]
                 run.tell(
-                    f"  {one.name}: simulated {simulated[n]:.7g}, observed {one.value:.7g}, weight {one.weight:g}"
+                    f"  {one.name}: simulated {simulated[n]:.7g}, observed {one.value:.7g}, "
+                    f"weight {one.weight:g}"
                 )
         return Result(phi, {name: by_group.get(name, phi) for name in self.metric_names}, residuals=residuals)
 

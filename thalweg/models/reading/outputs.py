@@ -19,7 +19,7 @@ _SHOWN = 8
 
 
 class Outputs:
-    """Read in this order, so that a formula can name what came before: instructions, fit, metrics, the rest."""
+    """A formula can name what was read before it: instructions, then the fit, then metrics in turn."""
 
     def __init__(self, section: Section, setup: Setup, kind: str, program: Program) -> None:
         self._instructions = [_instructions(entry, setup) for entry in section.sections("instructions")]

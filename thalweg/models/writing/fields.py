@@ -115,7 +115,7 @@ class FixedField:
 def fitted(
     value: Value, fields: Collection[Field], low: float = -math.inf, high: float = math.inf
 ) -> Value | None:
-    """The nearest value within the bounds that every field holds exactly, or None. Only floats are rounded."""
+    """The nearest value within the bounds that every field holds exactly, or None. Only floats round."""
 
     def fits(candidate: Value) -> bool:
         return all(field.text(candidate) is not None for field in fields)

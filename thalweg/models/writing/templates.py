@@ -83,6 +83,10 @@ class Template:
     def text(self, written: Mapping[str, Value]) -> str:
         return "".join(part if isinstance(part, str) else part.text(written) for part in self.parts)
 
+    def outline(self) -> str:
+        """The text with a zero in every slot, to look up names in."""
+        return "".join(part if isinstance(part, str) else "0" for part in self.parts)
+
     def encode(self, written: Mapping[str, Value]) -> bytes:
         try:
             return self.mark + self.text(written).encode(self.encoding)
