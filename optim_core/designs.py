@@ -67,7 +67,7 @@ class InitialDesign(BaseModel):
         archive = search.archive
         ends_at = size + (archive.size if restart else 0)
         if archive.size and not restart:
-            # However many, imported points that lie on a line or plane cannot stand in for the other directions.
+            # Imported points on a line or plane, however many, say nothing of the other directions.
             spanned = np.linalg.matrix_rank(
                 archive.points[1 : archive.size + 1] - archive.points[1], tol=1e-6
             )

@@ -4,6 +4,8 @@ from pathlib import Path
 # Before NumPy loads: BLAS threads only fight each other in parallel tests.
 for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
+# The tests start many processes, which should not each compile the sources again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 import pytest  # noqa: E402
 
@@ -11,9 +13,7 @@ from tests.support.needs import unavailable  # noqa: E402
 
 ROOT = Path(__file__).resolve().parent.parent
 
-pytest_plugins = [
-    f"tests.support.{name}" for name in ("databases", "server") if (ROOT / f"tests/support/{name}.py").exists()
-]
+pytest_plugins = ["tests.support.clients", "tests.support.databases", "tests.support.server"]
 
 
 def pytest_configure():

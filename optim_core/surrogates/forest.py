@@ -4,9 +4,11 @@ import numpy as np
 
 from optim_core.arrays import Floats
 
+_FEATURE_SHARE = 1 / 3  # tried at each split, as Breiman advises for regression
+
 
 class Forest:
-    """Bagged by hand: on a few hundred points, `RandomForestRegressor` spends most of its time dispatching."""
+    """Bagged here: on a few hundred points, `RandomForestRegressor` spends its time dispatching."""
 
     def __init__(self, points: Floats, values: Floats, n_trees: int, rng: np.random.Generator) -> None:
         from sklearn.tree import DecisionTreeRegressor  # a second to import, and most sessions never need it
@@ -17,7 +19,7 @@ class Forest:
         self._trees = []
         for _ in range(n_trees):
             counts = np.bincount(rng.integers(len(points), size=len(points)), minlength=len(points))
-            tree = DecisionTreeRegressor(random_state=int(rng.integers(2**31)))
+            tree = DecisionTreeRegressor(max_features=_FEATURE_SHARE, random_state=int(rng.integers(2**31)))
             tree.fit(inputs, self._scale * values, sample_weight=counts.astype(float), check_input=False)
             self._trees.append(tree)
 

@@ -72,8 +72,9 @@ class GrowingRBF:
     anchors cancel out of the fitted surface.
     """
 
-    def __init__(self, dimension: int, capacity: int) -> None:
+    def __init__(self, dimension: int, capacity: int, smoothing: float = 0.0) -> None:
         self.size = 0
+        self._smoothing = smoothing
         self._anchors = 0.5 + np.vstack([np.zeros(dimension), np.eye(dimension)])
         self._anchor_kernel = squared_distances(self._anchors, self._anchors) ** 1.5 + np.eye(dimension + 1)
         self._points = np.empty((capacity, dimension))
@@ -93,7 +94,7 @@ class GrowingRBF:
         kernel += self._barycentric[: size + 1] @ (self._anchor_kernel @ barycentric - to_anchors)
         kernel -= self._to_anchors[: size + 1] @ barycentric
         row = blas.dtpsv(size, self._packed_factor, kernel[:size], trans=1) if size else kernel[:0]
-        ridge = _RIDGE * len(point) * (1.0 + abs(kernel[size]))
+        ridge = self._smoothing + _RIDGE * len(point) * (1.0 + abs(kernel[size]))
         # A pivot lost to rounding marks a repeat: a large ridge on that point alone leaves it out.
         remainder = kernel[size] - row @ row + ridge
         pivot = math.sqrt(remainder) if remainder > 0.5 * ridge else 1e3
@@ -121,8 +122,9 @@ class GrowingRBF:
 class ArchiveRBF:
     """The RBF of an archive's median-capped merits. A cache: a new one gives the very same surface."""
 
-    def __init__(self, archive: Archive, max_points: int = 1000) -> None:
-        self._archive = archive
+    def __init__(self, archive: Archive, max_points: int = 1000, smoothing: float = 0.0) -> None:
+        """`smoothing` is a ridge: ripples much shorter than its cube root are passed over."""
+        self._archive, self._smoothing = archive, smoothing
         self.max_points = max_points
         #: The trials that the last surface was fitted to, in the order of its centres.
         self.trials: Ids = np.zeros(0, dtype=np.intp)
@@ -136,7 +138,7 @@ class ArchiveRBF:
         if self._surface is None or self._fitted_to != (since, archive.n_results):
             trials = training_trials(archive, self.max_points, since)
             if self._system is None or not np.array_equal(trials[: len(self.trials)], self.trials):
-                self._system = GrowingRBF(archive.points.shape[1], self.max_points)
+                self._system = GrowingRBF(archive.points.shape[1], self.max_points, self._smoothing)
             for trial in trials[self._system.size :]:
                 self._system.add(archive.points[trial])
             self.trials = trials

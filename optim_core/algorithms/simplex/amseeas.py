@@ -96,11 +96,11 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
         def score(candidates: Floats) -> Floats:
             return self._clear_of_pending(candidates, surface.predict(candidates))
 
-        seeds = self.ranked_population()
-        found = lowest_points(self.search, score, seeds)[:1]
-        if isinstance(surface, KernelSum):
-            found = np.array([found[0], surface.descend(found[0]), surface.descend(seeds[0])])
-            found = self.search.space.snap(found)
+        if not isinstance(surface, KernelSum):
+            return lowest_points(self.search, score, self.ranked_population())[0]
+        # A smooth surface needs only its basin found; gradients do the rest.
+        start = lowest_points(self.search, score, self.ranked_population(), rounds=4)[0]
+        found = self.search.space.snap(np.array([start, surface.descend(start)]))
         return found[allowed_scores(self.search, score, found).argmin()]
 
     def _clear_of_pending(self, candidates: Floats, scores: Floats) -> Floats:
@@ -114,7 +114,7 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
             penalties[lane.surrogate] = penalties.get(lane.surrogate, 0) + 1
 
     def _local_search(self) -> Floats | None:
-        """The RBF's favourite among steps from the best member, in fewer coordinates as the budget runs out."""
+        """The RBF's pick among steps from the best member, in fewer coordinates as the budget runs out."""
         count = self.options.local_candidates or min(200 * self.dimension, _MOST_LOCAL_CANDIDATES)
         after_design = max(1, self.archive.spent - self.population_size)
         probability = max(0.1, 0.7 * (1 - math.log(after_design) / math.log(max(self.search.budget, 2))))

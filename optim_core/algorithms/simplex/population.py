@@ -53,7 +53,7 @@ class Population:
         return self._archive.ranked(self._rng.permutation(self.members)[:n_vertices]).tolist()
 
     def vertex_to_replace(self, candidates: list[int]) -> int:
-        """The highest f + uT (EAS eq. 2) of vertices sorted best first; the infeasible and failed go first."""
+        """The highest f + uT (EAS eq. 2) of vertices sorted best first, unless one is not feasible."""
         if not self._archive.feasible(candidates[-1]):
             return candidates[-1]
         heat = (self._state.temperature or 0.0) * self._rng.random(len(candidates))

@@ -18,8 +18,8 @@ SurrogateName = Literal["rbf", "random-forest", "svm", "gp-matern", "gp-rational
 SURROGATES: tuple[SurrogateName, ...] = get_args(SurrogateName)
 
 _HELD_OUT = 0.2
-_RESCORE_GROWTH = 1.1
-_RETUNE_GROWTH = 1.3
+_RESCORE_GROWTH = 1.2
+_RETUNE_GROWTH = 1.4
 _MOST_POINTS = 500
 _MOST_TREES = 50
 _LOWEST_SKILL = -1e6

@@ -25,13 +25,16 @@ class SurrogateOptions(SimplexOptions):
         default=None,
         ge=2,
         le=10_000,
-        description="Points screened on the surrogate for each simplex move. By default 10n, and at least 20.",
+        description="Points screened for each simplex move. By default 10n, and at least 20.",
     )
     weight_floor: float = Field(
         default=0.85,
         ge=0,
         le=_HIGHEST_WEIGHT,
         description="The least weight of the prediction, against distance, in the acquisition function.",
+    )
+    ridge: float = Field(
+        default=1e-5, ge=0, le=1, description="Added to the diagonal of the RBF's system, on the unit cube."
     )
     max_surrogate_points: int = Field(
         default=1000,
@@ -57,7 +60,7 @@ class SurrogateSimplex(AnnealingSimplex[OptionsT, StateT]):
 
     @cached_property
     def rbf(self) -> ArchiveRBF:
-        return ArchiveRBF(self.archive, self.options.max_surrogate_points)
+        return ArchiveRBF(self.archive, self.options.max_surrogate_points, self.options.ridge)
 
     def point_for(self, lane: Lane) -> Floats | None:
         try:

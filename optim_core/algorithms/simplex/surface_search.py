@@ -9,7 +9,6 @@ from optim_core.search import Search
 
 Score = Callable[[Floats], Floats]
 
-_ROUNDS = 10
 _BATCH = 160
 _ELITE = 16
 
@@ -20,12 +19,12 @@ def allowed_scores(search: Search, score: Score, candidates: Floats) -> Floats:
     return np.where(allowed, scores, np.inf) if allowed.any() else scores
 
 
-def lowest_points(search: Search, score: Score, seeds: Floats) -> Floats:
+def lowest_points(search: Search, score: Score, seeds: Floats, rounds: int = 10) -> Floats:
     """The lowest points found, best first, by an evolution that starts from the whole cube and the seeds."""
     rng, dimension = search.rng, search.space.dimension
     candidates = np.vstack([rng.random((_BATCH, dimension)), _offspring(seeds, rng)])
     elite, elite_scores = candidates[:0], np.zeros(0)
-    for _ in range(_ROUNDS):
+    for _ in range(rounds):
         candidates = search.space.snap(candidates)
         scores = np.concatenate([elite_scores, allowed_scores(search, score, candidates)])
         kept = np.argsort(scores, kind="stable")[:_ELITE]
