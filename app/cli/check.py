@@ -36,9 +36,8 @@ def check(
         seconds = time.monotonic() - started
     say(_report(result, parameters, study.session.get("direction", "minimize")))
     budget = study.session["budget"]
-    say(
-        f"The run took {seconds:.2f} s, so {budget} take about {wording.duration(budget * seconds)} on one worker."
-    )
+    total = wording.duration(budget * seconds)
+    say(f"The run took {seconds:.2f} s, so {budget} take about {total} on one worker.")
 
 
 def checked_model(study: Study) -> Model:

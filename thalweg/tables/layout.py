@@ -34,6 +34,7 @@ _UNIT = re.compile(
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|[A-Z/0]+[!?])$")
 _TOTALS = frozenset({"total", "totals", "grandtotal", "sum", "mean", "average"})
 _WORD = re.compile(r'"([^"]*+)"(?!\S)|(\S++)')
+_TRAILING_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 _CLOCK = re.compile(r"\d\d?:\d\d[\d:.]*+")
 
 
@@ -47,6 +48,11 @@ def fold(name: str) -> str:
     """What is left of a column's name when case, blanks and punctuation do not count."""
     folded = unicodedata.normalize("NFKC", name).casefold()
     return re.sub(r"[\s_\-()\[\]]+", "", folded) or folded
+
+
+def spellings(name: str) -> tuple[str, str]:
+    """A column's folded name, with and without a unit in brackets at its end."""
+    return fold(name), fold(_TRAILING_UNIT.sub("", name))
 
 
 def _is_value(cell: str) -> bool:
@@ -183,12 +189,14 @@ def _layout(sample: Sequence[str], separator: str, name: str, wanted: set[str]) 
         for index in range(min(width, _TYPED_COLUMNS))
         if _holds_values([cells[index:][:1] for cells in body])
     )
-    header, matches = _header(rows, width, value_columns, wanted)
+    # Between blanks, a date and its time may share one name.
+    narrowest = len(_with_times_joined(body[-1])) if separator == BLANKS and body else width
+    header, matches = _header(rows, min(width, narrowest), value_columns, wanted)
     cells = [cell for row in body for cell in row[:_TYPED_COLUMNS]]
     share = sum(len(cell) for cell in cells if _is_value(cell)) / max(1, sum(map(len, cells)))
     if separator == BLANKS:  # Blanks split any text, so a real separator goes first.
         share *= 0.7
-    is_wide = len(header.cells) > 1 if header and matches else width > 1
+    is_wide = width > 1
     merit = (matches, bool(header) and is_wide, round(share, 1), bool(header), is_wide)
     return Layout(separator, header, len(header.cells) if header else width, value_columns, merit)
 
@@ -211,11 +219,13 @@ def _header(
         return not _is_comment(row.cells) and len(row.cells) >= width and kinds(row) == {True}
 
     def matches(row: Row) -> int:
-        return len(wanted.intersection(map(fold, row.cells))) if wanted else 0
+        return (
+            len(wanted.intersection(form for cell in row.cells for form in spellings(cell))) if wanted else 0
+        )
 
     # One row more, since gauges are often named by numbers.
     top = [
-        _uncommented(row)
+        _uncommented(row, width)
         for row in rows[: next((n for n, row in enumerate(rows) if is_data(row)), len(rows)) + 1]
     ]
     if most := max(map(matches, top), default=0):
@@ -235,9 +245,11 @@ def _could_head(row: Row, width: int, is_comment: bool) -> bool:
     return filled == width > 1 if is_comment else len(row.cells) >= width and filled >= min(2, width)
 
 
-def _uncommented(row: Row) -> Row:
+def _uncommented(row: Row, width: int) -> Row:
     """NumPy and others write the header as a comment."""
     if not row.cells[0].startswith("#") or not _is_comment(row.cells):
         return row
     first = row.cells[0].lstrip("# ")
-    return Row(row.line, [first, *row.cells[1:]] if first else row.cells[1:] or [""])
+    if first:
+        return Row(row.line, [first, *row.cells[1:]])
+    return Row(row.line, row.cells[1:]) if len(row.cells) > width else row  # Or a column is called "#".

@@ -13,7 +13,7 @@ from datetime import datetime
 
 from thalweg.errors import FormatError
 from thalweg.tables.dates import ORDERS, parse_date, parse_formatted
-from thalweg.tables.layout import Row, fold
+from thalweg.tables.layout import Row, fold, spellings
 from thalweg.tables.numbers import GAPS, cell_number, decimal_mark, not_a_number
 from thalweg.tables.text import quoted
 
@@ -21,7 +21,6 @@ Column = str | int
 """A name, in any letter case, or a position counted from 1."""
 
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[ T]\d\d:\d\d(?::\d\d)?)?", re.ASCII)
-_TRAILING_UNIT = re.compile(r"[(\[][^()\[\]]*[)\]]$")
 
 
 class Table:
@@ -57,7 +56,7 @@ class Table:
 
     @functools.cached_property
     def _folded(self) -> list[tuple[str, str]]:
-        return [(fold(name), fold(_TRAILING_UNIT.sub("", name))) for name in self.columns]
+        return list(map(spellings, self.columns))
 
     def index(self, column: Column) -> int:
         """Where a column is in `columns`."""

@@ -1,4 +1,4 @@
-"""Finds Manning's n, lateral weirs and levees in a HEC-RAS geometry file. The text itself is never rebuilt."""
+"""Finds Manning's n, lateral weirs and levees in a HEC-RAS geometry file. The text is never rebuilt."""
 
 from __future__ import annotations
 

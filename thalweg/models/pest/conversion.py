@@ -203,7 +203,7 @@ def _left_behind(control: Control) -> Iterator[str]:
     for mode in control.settings & {"prediction", "pareto"}:
         yield f"The {mode} mode is not carried over: the study only minimizes phi."
     if control.covariance_groups:
-        yield f"The covariance matrices of {_listed(control.covariance_groups)} are not used; their weights are."
+        yield f"Weights stand in for the covariance matrices of {_listed(control.covariance_groups)}."
     groups = {one.group for one in control.observations if one.group.startswith(_ONE_SIDED_GROUPS)}
     if groups:
         yield f"{_listed(sorted(groups))} count as ordinary misfits. Move limits to [model.constraints]."

@@ -1,0 +1,160 @@
+import contextlib
+import math
+import shutil
+import tomllib
+
+import pytest
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from tests.support.models import load, run, write
+from thalweg.errors import FormatError
+from thalweg.models.pest.conversion import convert
+from thalweg.study import load_study
+
+CONTROL = """\
+pcf
+* control data
+restart estimation
+4 4 1 1 2
+1 1 single point
+* parameter data
+K     log   factor  2.0D0  0.1  10  g  1.0  0.0  1
+s:1   none  factor  3      1    5   g  -2   10   1  # a comment
+half  tied  factor  1      0.05 5   g  1    0    1
+f     fixed factor  7      0    9   g  10   1    1
+half k
+* observation data
+ok    1  2    flow
+os    3  0.5  flow
+ohalf 0  1    head
+of    0  0    head
+* model command line
+cp in.dat out.dat > nul
+* model input/output
+"my files\\IN.tpl" in.dat
+out.ins out.dat
+* prior information
+pi1 2.0 * log(k)
+& - 1.0 * s:1 = -1.0 3.0 prior
+++ies_num_reals(50)
+"""
+FILES = {
+    "my files/in.tpl": "ptf $\n$k      $ $s:1    $ $half   $ $f      $\n",
+    "out.ins": "pif $\nl1 !ok! !os! !ohalf! !of!\n",
+}
+
+
+def converted(folder, control):
+    conversion = convert(control, folder / "study.toml", folder / "obs.csv", "case")
+    write(folder, {"study.toml": conversion.study.encode(), "obs.csv": conversion.observations})
+    study = load_study(folder / "study.toml")
+    return (
+        study,
+        load(folder, study.model, study.session["parameters"], direction="minimize"),
+        conversion.notes,
+    )
+
+
+def case(folder, control=CONTROL, files=FILES):
+    write(folder / "case", {"case.pst": control, **files})
+    return converted(folder, folder / "case/case.pst")
+
+
+def test_the_study_gives_pests_phi(tmp_path):
+    study, model, notes = case(tmp_path)
+    assert study.session["parameters"] == [
+        {"name": "k", "low": 0.1, "high": 10, "log": True, "initial": 2},
+        {"name": "s:1", "low": 1, "high": 5, "initial": 3},
+    ]
+    shown = []
+    result = model.check({"k": 4, "s:1": 2}, shown.append)
+    residuals = [2 * (4 - 1), 0.5 * (-2 * 2 + 10 - 3), 2, 3 * (2 * math.log10(4) - 2 + 1)]
+    assert result.residuals == pytest.approx(residuals)
+    assert result.value == pytest.approx(sum(x**2 for x in residuals))
+    assert result.metrics["phi_head"] == 4
+    assert any("of = 71" in line for line in shown)
+    assert "++ies_num_reals" in " ".join(notes)
+
+
+def test_a_case_that_reaches_above_its_folder(tmp_path):
+    control = CONTROL.replace("in.dat out.dat", "../model/in.dat out.dat").replace(
+        '" in.dat', '" ..\\model\\in.dat'
+    )
+    _, model, notes = case(tmp_path, control)
+    assert run(model, **{"k": 4, "s:1": 2}).metrics["phi_head"] == 4
+    assert "needs a shell" in " ".join(notes)
+
+
+def test_external_tables(tmp_path):
+    control = "pcf version=2\n* control data keyword\npestmode regularization\n" + "".join(
+        f"* {title} external\n{file}.csv sep=,\n"
+        for title, file in [
+            ("parameter data", "p"),
+            ("observation data", "o"),
+            ("model input", "i"),
+            ("model output", "u"),
+        ]
+    )
+    files = {
+        "p.csv": "parnme,partrans,parval1,parlbnd,parubnd,partied\nk,log,2,1,9,\ns:1,fixed,1,1,1,\nhalf,tied,1,1,2,k\nf,none,1,1,1,\n",
+        "o.csv": "obsnme,obsval,weight,obgnme\nohalf,1,2,less_than\n",
+        "i.csv": "pest_file,model_file\nmy files/in.tpl,in.dat\n",
+        "u.csv": "pest_file,model_file\nout.ins,out.dat\n",
+    }
+    _, model, notes = case(tmp_path, control + "* model command line\ncp in.dat out.dat\n", FILES | files)
+    assert run(model, k=8).value == 36
+    for words in ("Regularisation", "bounds of half", "f is fixed", "less_than"):
+        assert words in " ".join(notes)
+
+
+def test_the_real_case_runs(tmp_path, shared_data):
+    shutil.copytree(shared_data / "pest/tplins", tmp_path / "case", copy_function=shutil.copyfile)
+    (tmp_path / "case").chmod(0o755)
+    shutil.copyfile(tmp_path / "case/out1.dat", tmp_path / "case/recorded")
+    write(
+        tmp_path,
+        {"case/forward_run.py": "import os; os.stat('hk_Layer_1.ref'); os.rename('recorded', 'out1.dat')"},
+    )
+    study, model, _ = converted(tmp_path, tmp_path / "case/pest.pst")
+    result = run(model, **{one["name"]: one["initial"] for one in study.session["parameters"]})
+    assert result.value == pytest.approx((10 * (1.6 - 2.1)) ** 2 + (10 * (2.0 - 2.5)) ** 2)
+    assert result.parameters["k_05"] == 12.346
+    assert study.model["fixed"] == {"stage": 1, "k_01": -2.50000000001111}
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("pcf", "ptf", "not a PEST control file"),
+        ("2.0D0", "2,0", "line 7: '2,0' is not a number"),
+        ("0.1  10", "0  10", "line 7: k cannot be 'log' from 0"),
+        ("half k\n", "", "half is tied, but to no parameter"),
+        ("of    0  0    head\n", "", "announces 4 observations, and the file has 3"),
+        ("log(k)", "log(q)", "line 23: this is not an equation"),
+    ],
+)
+def test_a_broken_control_file_names_its_line(tmp_path, old, new, message):
+    with pytest.raises(FormatError, match=message):
+        case(tmp_path, CONTROL.replace(old, new))
+
+
+@settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+@given(
+    edits=st.lists(
+        st.tuples(
+            st.integers(0, len(CONTROL)),
+            st.integers(0, 12),
+            st.text("\n *&\"'#=0-e\\/.{\0\x7f\x0c:é", max_size=3),
+        ),
+        max_size=3,
+    )
+)
+def test_any_damage_gives_valid_toml_or_our_error(tmp_path, edits):
+    text = CONTROL
+    for start, length, inserted in edits:
+        text = text[:start] + inserted + text[start + length :]
+    write(tmp_path, {"case.pst": text.encode()})
+    with contextlib.suppress(FormatError):
+        conversion = convert(tmp_path / "case.pst", tmp_path / "study.toml", tmp_path / "obs.csv", "case")
+        assert tomllib.loads(conversion.study)["parameters"]
