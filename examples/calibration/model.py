@@ -179,6 +179,10 @@ def read_catchment(data: str) -> Catchment:
     temperature: Sequence[float] = array("d", [SNOW_FREE_TEMPERATURE] * len(table))
     if "tmean_c" in table:
         temperature = _forcing(table, "tmean_c", -90, 60)
+    elif other := next(
+        (name for name in table.columns if name.lower().startswith(("tm", "tem", "tav"))), None
+    ):
+        raise FormatError(f"{data} has {other!r}; the daily mean temperature must be called 'tmean_c'")
     flow = np.array(table.numbers("flow_mm"))
     flow[flow < 0] = np.nan
     return Catchment(
