@@ -13,7 +13,7 @@ from tests.support.needs import unavailable  # noqa: E402
 
 ROOT = Path(__file__).resolve().parent.parent
 
-pytest_plugins = ["tests.support.clients", "tests.support.databases", "tests.support.server"]
+pytest_plugins = ["tests.support.databases", "tests.support.server", "tests.support.clients"]
 
 
 def pytest_configure():
