@@ -34,7 +34,7 @@ class SimplexOptions(Options):
         default=2.0,
         ge=1,
         le=1e6,
-        description="ξ: the temperature's cap, as a multiple of the population's range of values.",
+        description="ξ: caps the temperature at this times the population's range of values.",
     )
     max_climbs: int = Field(default=3, ge=0, le=100, description="Uphill steps tried before a mutation.")
 
