@@ -1,4 +1,4 @@
-"""Reads request bodies: within limits, as JSON whatever their label, and with text that any database takes."""
+"""Reads request bodies: within limits, as JSON whatever their label, with text that any database takes."""
 
 import json
 import re

@@ -24,7 +24,7 @@ Parameters = dict[str, float | str | bool]
 
 
 class JsonReply(Response):
-    """Always valid JSON, with floats that read back exactly. Routes return it to skip FastAPI's re-validation."""
+    """Always valid JSON, with floats that read back exactly. FastAPI does not validate it again."""
 
     media_type = "application/json"
 

@@ -75,8 +75,8 @@ class UnreadableState(Refusal):
 
     def __init__(self, session: str, cause: object) -> None:
         super().__init__(
-            f"The stored state of session {session!r} cannot be used ({str(cause)[:500]}). Its trials are safe: "
-            "restore a backup, or export them and import them into a new session."
+            f"The stored state of session {session!r} cannot be used ({str(cause)[:500]}). "
+            "Its trials are safe: restore a backup, or export them and import them into a new session."
         )
 
 

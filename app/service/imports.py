@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from app.service.changes import Change, changing, require_session
 from app.service.errors import Conflict, Fault, Invalid, TooLarge
 from app.service.limits import MAX_IMPORT_ROWS
-from app.service.points import load_definition
+from app.service.points import load_definition, within_bounds
 from app.service.reports import Outcome, Report, fingerprint
 from app.service.results import apply_outcome
 from app.service.sessions import reopen
@@ -23,9 +23,9 @@ from optim_core.region import LinearRegion
 from optim_core.space import SearchSpace
 
 # So that the trials of one session can be posted to another as they were listed.
-_LISTED_ONLY = frozenset(
-    "id origin feasible suggested_parameters n_residuals worker attempt created_at started_at finished_at "  # noqa: SIM905
-    "run_seconds lease_expires_at estimated_value".split()
+_LISTED_ONLY = (
+    *("id", "origin", "feasible", "suggested_parameters", "n_residuals", "worker", "attempt"),
+    *("created_at", "started_at", "finished_at", "run_seconds", "lease_expires_at", "estimated_value"),
 )
 
 
@@ -105,7 +105,9 @@ def _check(row: SourceRow, space: SearchSpace, region: LinearRegion | None) -> C
     if row.problem:
         raise ValueError(row.problem)
     run = validate(PastRun, row.content)
-    point = space.check(run.parameters)
+    # Our own listing shows a rounded point as it was run, which can be just past a bound.
+    was_rounded = isinstance(row.content, dict) and row.content.get("suggested_parameters")
+    point = space.check(within_bounds(space, run.parameters) if was_rounded else run.parameters)
     if region is not None and not region.allows(space.numbers_of(point)):
         raise ValueError("the parameters break one of the session's linear constraints")
     return CheckedRow(point, fingerprint(point), run.outcome() if run.has_result else None)
@@ -122,8 +124,9 @@ def store_rows(database: Database, name: str, session_id: int, rows: Sequence[Ch
         n_queued = sum(row.outcome is None for row in new)
         if n_queued > (left := session.budget - session.budget_used):
             raise Conflict(
-                f"{n_queued} rows have no value and would be run, but the budget has {left} left. Nothing was "
-                f"stored. Raise the budget to at least {session.budget_used + n_queued}, or remove those rows."
+                f"{n_queued} rows have no value and would be run, but the budget has {left} left. "
+                f"Nothing was stored. Raise the budget to at least {session.budget_used + n_queued}, "
+                "or remove those rows."
             )
         records = [_record(change, row) for row in new]
         trials.add(change.connection, records)

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 
 from app.service.changes import unknown_session
 from app.service.errors import Fault, Invalid, UnreadableState
+from app.service.reports import fingerprint
 from app.store import sessions
 from app.store.records import Point, SessionRecord
 from optim_core.definition import Definition
@@ -50,12 +51,12 @@ def _on_bound(parameter: Parameter, value: Any) -> Any:
     return min(max(value, low), high) if low - allowance <= value <= high + allowance else value
 
 
-def as_run(definition: Definition, suggested: Point, reported: Mapping[str, Any]) -> Point | None:
-    """The whole point as it was really run, or None if that is as suggested."""
+def as_run(definition: Definition, suggested: Point, reported: Mapping[str, Any]) -> tuple[Point | None, int]:
+    """The whole point as really run (None if as suggested), and the key by which an import would know it."""
     space, point = SearchSpace(definition.parameters), {**suggested, **reported}
     try:
         checked = space.check(within_bounds(space, point))
     except ValueError as error:
         raise Invalid(Fault("parameters", str(error))) from None
-    checked |= {each.name: float(point[each.name]) for each in space.parameters if each.type == "float"}
-    return None if checked == suggested else checked
+    real = checked | {each.name: float(point[each.name]) for each in space.parameters if each.type == "float"}
+    return None if real == suggested else real, fingerprint(checked)

@@ -9,7 +9,7 @@ from app.service.changes import Change, changing, require_trial
 from app.service.errors import Conflict, Fault, Invalid
 from app.service.limits import MAX_METRICS
 from app.service.points import as_run, load_definition
-from app.service.reports import RESIDUAL_TYPE, Outcome, Report, fingerprint
+from app.service.reports import RESIDUAL_TYPE, Outcome, Report
 from app.store import trials
 from app.store.database import Database
 from app.store.records import SessionRecord, TrialRecord
@@ -34,9 +34,9 @@ def observe(
     with changing(database, name) as change:
         connection, session = change.connection, change.session
         trial = require_trial(connection, session, trial_id)
-        point = (
-            as_run(load_definition(connection, session), trial.parameters, parameters) if parameters else None
-        )
+        point, point_key = None, trial.point_key
+        if parameters:
+            point, point_key = as_run(load_definition(connection, session), trial.parameters, parameters)
         outcome = report.outcome(point)
         is_repeat = trial.result_key is not None
         if is_repeat and trial.result_key != outcome.key:
@@ -45,8 +45,7 @@ def observe(
             if worker and worker != trial.worker:
                 # The trial went to another worker since, so its start is not this run's.
                 trial.worker, trial.started_at = worker, None if trial.worker else trial.started_at
-            if point:
-                trial.parameters_as_run, trial.point_key = point, fingerprint(point)
+            trial.parameters_as_run, trial.point_key = point, point_key
             finish(change, trial, outcome)
         best = trial if session.best_id == trial.id else None
         if best is None and session.best_id is not None:

@@ -1,4 +1,4 @@
-"""Hands out trials: the work of /suggest. It also finds a noisy session's best, which needs the engine too."""
+"""Hands out trials: the work of /suggest. A noisy session's best needs the engine too, so it is here."""
 
 import json
 import time

@@ -10,7 +10,6 @@ from app.service.names import check_name
 from app.store import tokens
 from app.store.database import Database
 from app.store.records import Role, TokenRecord
-from optim_core.spelling import unknown_name
 
 # Lets a secret scanner, or a person, see what a leaked string is.
 _PREFIX = "thw_"
@@ -69,9 +68,6 @@ def revoke(database: Database, name_or_secret: str) -> str:
             [token.name for token in tokens.every(connection)],
         )
         if name not in names:
-            is_secret = name.startswith(_PREFIX)
-            raise NotFound(
-                "That token is unknown or revoked." if is_secret else unknown_name("token", name, names)
-            )
+            raise NotFound("There is no such token. `thalweg token list` shows their names.")
         tokens.revoke(connection, name)
     return name

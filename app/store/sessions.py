@@ -126,7 +126,7 @@ def diagnostics(connection: Connection, session_id: int) -> dict[str, Any]:
 
 
 def revisions(connection: Connection, names: Collection[str]) -> dict[str, int]:
-    return {name: revision for name, revision in connection.execute(_REVISIONS, {"names": list(names)})}
+    return dict(connection.execute(_REVISIONS, {"names": list(names)}).all())
 
 
 def with_expired_leases(connection: Connection) -> list[str]:

@@ -29,6 +29,12 @@ def wait_until(condition, what="the condition", patience=PATIENCE):
     return found
 
 
+def wait_for_requests(server, count):
+    """Until the server is holding so many requests, beside the one that asks."""
+    gauge = f"thalweg_requests_in_progress {count + 1}.0"
+    wait_until(lambda: gauge in server.http.get("/metrics").text, f"{count} requests to arrive")
+
+
 def command_environment(**variables):
     """For a `thalweg` command of this checkout, whatever the developer's own THALWEG_* settings."""
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("THALWEG_")}
