@@ -1,9 +1,10 @@
 """What a user declares: parameters, and linear constraints among them."""
 
 import math
+import sys
 from collections.abc import Mapping
 from numbers import Real
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
@@ -20,7 +21,7 @@ MAX_INTEGER = 10**15
 def _finite_number(value: object) -> int | float:
     if isinstance(value, bool) or not isinstance(value, Real):
         raise ValueError(f"{value!r:.60} is not a number; write it without quotes")
-    if not abs(value) <= np.finfo(float).max.item():
+    if not abs(cast(float, value)) <= sys.float_info.max:
         raise ValueError("the number must be finite")
     return int(value) if isinstance(value, int | np.integer) else float(value)
 

@@ -21,7 +21,7 @@ class SimplexOptions(Options):
         default=None,
         ge=2,
         le=10_000,
-        description="Also the size of the initial design. By default 2(n + 1) for n parameters; at least n + 1.",
+        description="Also the size of the design. By default 2(n + 1) for n parameters; at least n + 1.",
     )
     design: DesignKind = Field(default="latin-hypercube", description="How the first population is drawn.")
     mutation_probability: float = Field(
