@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import lapack
 
-from optim_core.arrays import Floats, squared_distances
+from optim_core.arrays import Floats, Ids, squared_distances
 
 _ROUNDING = 1e-13  # per point: the nugget that rounding errors need
 _TINY = 1e-280
@@ -41,6 +41,14 @@ class Solution(NamedTuple):
     variances: Floats
     weights: Floats
     misfit: float
+
+
+def near_and_far(offsets: Floats, n_near: int, n_far: int = 0) -> Ids:
+    """The places of the shortest offsets, then of some more from all the way out, in order of length."""
+    order = np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")
+    if not n_far or len(order) <= n_near + n_far:
+        return order[: n_near + n_far]
+    return np.concatenate([order[:n_near], order[np.linspace(n_near, len(order) - 1, n_far).astype(int)]])
 
 
 def matern(squares: Floats) -> tuple[Floats, Floats]:

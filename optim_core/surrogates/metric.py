@@ -15,10 +15,15 @@ from scipy.linalg import lapack
 from optim_core.arrays import Floats, squared_distances
 from optim_core.surrogates.kriging import Targets, cholesky, matern, solve
 
+#: Past this many inputs a full metric has more entries than a few hundred points can tell.
+MOST_ROTATED = 40
+
 # Priors. Each is normal in a logarithm, but for the correlations (Lewandowski, Kurowicka and Joe 2009).
 _CORRELATION_PENALTY = 2.0
 _SCALE_SPREAD = 1.5
-_EXTENT_SPREAD = 1.5
+_EXTENT_SPREADS = (1.5, 0.3)  # below 1 and above: detail finer than the points resolve is left to the nugget
+_TELLING = 1.5
+_MOST_STIFFNESS = 6.0
 _NUGGET_MEAN, _NUGGET_SPREAD = -14.0, 8.0
 _NUGGET_RANGE = (-28.0, 4.0)
 _LONGEST_STEP = 2.0
@@ -35,11 +40,11 @@ class Metric(BaseModel):
     rotation: list[float] = []
     #: The root mean square distance of the training points from the first, in length scales.
     extent: float = 1.0
-    log_nugget: float = -10.0
+    log_nugget: float
 
     @classmethod
-    def isotropic(cls, dimension: int) -> Self:
-        return cls(scales=[1.0] * dimension)
+    def isotropic(cls, dimension: int, log_nugget: float) -> Self:
+        return cls(scales=[1.0] * dimension, log_nugget=log_nugget)
 
     @property
     def nugget(self) -> float:
@@ -96,6 +101,9 @@ class _Posterior:
         self._log_nugget, self._rotate = log_nugget, rotate
         count, dimension = sites.shape
         self.size = 2 + (dimension**2 if rotate else dimension)
+        # Where the model explains little, a free shape would only fit the noise.
+        information = _information(sites, targets, math.exp(log_nugget))
+        self._stiffness = max(1.0, _TELLING / max(information, _TELLING / _MOST_STIFFNESS))
         # Units in which the curvature is about 1.
         self._size_unit = 2.0 / math.sqrt(count)
         self._shape_unit = 0.7 * math.sqrt(min(dimension / count, 0.5))
@@ -114,8 +122,9 @@ class _Posterior:
         penalty, by_change = self._shape_prior(change)
 
         extent = _extent(sites)
-        oversize = math.log(extent) / _EXTENT_SPREAD
-        by_sites += sites * (oversize / (_EXTENT_SPREAD * extent**2 * len(sites)))
+        spread = _EXTENT_SPREADS[extent > 1.0]
+        oversize = math.log(extent) / spread
+        by_sites += sites * (oversize / (spread * extent**2 * len(sites)))
         roughness = (log_nugget - _NUGGET_MEAN) / _NUGGET_SPREAD
         by_nugget += roughness / _NUGGET_SPREAD
 
@@ -139,7 +148,13 @@ class _Posterior:
         if self._rotate:
             penalty += strength * (logs.sum() - np.linalg.slogdet(change)[1])
             gradient -= strength * np.linalg.inv(change).T
-        return penalty, gradient
+        return self._stiffness * penalty, self._stiffness * gradient
+
+
+def _information(sites: Floats, targets: Targets, nugget: float) -> float:
+    """By how much the process is likelier than independent noise, in nats for each value."""
+    fitted = solve(cholesky(matern(squared_distances(sites, sites))[0], nugget), targets)
+    return (solve(np.eye(len(sites)), targets).misfit - fitted.misfit) / (len(sites) * targets.weight)
 
 
 def _likelihood(sites: Floats, targets: Targets, nugget: float) -> tuple[float, Floats, float]:

@@ -10,19 +10,22 @@ from optim_core.surrogates.kriging import Targets
 # value, in units of its median. The square turns a cone into a bowl.
 _OFFSETS = np.array([0.03, 0.2, 1.0, 5.0, 0.1, 1.0, 0.5])
 _POWERS = np.array([0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 2.0])
+_MILD = _OFFSETS >= 1.0
 _CLIFF = 1e3
 _CONSTRAINT_KNEES = np.array([0.1, 1.0, 1e4])
 
 
-def warped_values(values: Floats) -> Targets:
+def warped_values(values: Floats, *, noisy: bool = False) -> Targets:
+    """With noise, only warps that are nearly straight over the better half, so that means stay means."""
+    offsets, powers = (_OFFSETS[_MILD], _POWERS[_MILD]) if noisy else (_OFFSETS, _POWERS)
     excess = _without_cliff(to_unit_range(values))
     ordered = np.sort(excess)
     above = ordered[ordered > 0]
     unit = max(above[len(above) // 2], 1e-30) if len(above) else 1.0
-    shifted = excess[:, None] / unit + _OFFSETS
+    shifted = excess[:, None] / unit + offsets
     logs = np.log(shifted)
-    columns = np.where(_POWERS == 0, logs, np.exp(_POWERS * logs) / np.maximum(_POWERS, 0.5))
-    return Targets(columns[:, None, :], ((_POWERS - 1) * logs.sum(axis=0))[None, :])
+    columns = np.where(powers == 0, logs, np.exp(powers * logs) / np.maximum(powers, 0.5))
+    return Targets(columns[:, None, :], ((powers - 1) * logs.sum(axis=0))[None, :])
 
 
 def _without_cliff(excess: Floats) -> Floats:

@@ -4,11 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from pydantic import Field
 
-from optim_core.algorithms.auto import jump, least_squares, local, switch, trend
-from optim_core.algorithms.auto.descent import Descent, gain_over
-from optim_core.algorithms.auto.encoding import Encoding
-from optim_core.algorithms.auto.limits import Limits
+from optim_core.algorithms.auto import jump, least_squares, local, sweep, switch, trend
+from optim_core.algorithms.auto.descents import Descent, Descents, gain_over
+from optim_core.algorithms.auto.limits import Limits, next_wariness
 from optim_core.algorithms.auto.options import AutoOptions
 from optim_core.algorithms.auto.rewards import Rewards
 from optim_core.algorithms.auto.situation import Memory, Situation
@@ -16,48 +16,45 @@ from optim_core.algorithms.base import Algorithm, Diagnostics, State
 from optim_core.arrays import Floats
 from optim_core.designs import DESIGN, InitialDesign
 from optim_core.search import Search
+from optim_core.surrogates.encoding import Encoding
 
 
 @dataclass(frozen=True)
 class _Proposer:
+    #: None when it has nothing to offer.
     propose: Callable[[Situation], Floats | None]
     first_reward: float
     #: Added to its reward, so that it is never dropped for good.
     floor: float
     #: Whether it serves the descent in hand, or always works from the best trial of all.
     descends: bool
+    moves_one_parameter: bool = False
 
 
 _PROPOSERS = {
-    "local": _Proposer(local.propose, 0.5, 0.06, descends=True),
+    "local": _Proposer(local.propose, 0.4, 0.05, descends=True),
+    "wide": _Proposer(local.propose_wide, 0.2, 0.02, descends=True),
     "least-squares": _Proposer(least_squares.propose, 0.5, 0.06, descends=True),
     "switch": _Proposer(switch.propose, 0.1, 0.03, descends=True),
-    "jump": _Proposer(jump.propose, 0.1, 0.02, descends=False),
-    "trend": _Proposer(trend.propose, 0.2, 0.008, descends=False),
+    "jump": _Proposer(jump.propose, 0.1, 0.015, descends=False, moves_one_parameter=True),
+    "sweep": _Proposer(sweep.propose, 0.05, 0.025, descends=False, moves_one_parameter=True),
+    "trend": _Proposer(trend.propose, 0.08, 0.008, descends=False),
 }
-_EXPLORE = "explore"
+_EXPLORE, _REPEAT = "explore", "repeat"
+_DESCENDING = {DESIGN, _EXPLORE, *(name for name, proposer in _PROPOSERS.items() if proposer.descends)}
+_REPEAT_SHARE = 0.06
 _EXTRA_DESIGN = 4
-_PATIENCE = (3, 12)
-_RESTART_ROOM = 0.5
-_POLISH = 0.07
-_LS_BOOST = 6.0
-_FAILURE_RATE = 0.07
-_WARINESS_STEP = 0.2
-_BOTTOMS_KEPT = 20
+_SAFE_TRIES = 20
+_SHARP = False
 
 
 class AutoState(State):
-    #: The descent that holds the best trial, and the one, if any, that looks for a deeper basin.
-    leader: Descent
-    restart: Descent | None = None
-    #: Where earlier descents ended.
-    bottoms: list[int] = []
-    restarts: int = 0
-    #: The results that the first descent took to reach its bottom.
-    descent_length: int | None = None
+    descents: Descents
     rewards: Rewards
-    memory: Memory
+    memory: Memory = Field(default_factory=Memory)
     wariness: float = 0.5
+    #: In a noisy session, the trial with the best estimated mean.
+    estimated_best: int | None = None
 
 
 class Auto(Algorithm[AutoOptions, AutoState]):
@@ -67,134 +64,98 @@ class Auto(Algorithm[AutoOptions, AutoState]):
     uses_residuals = True
 
     def __init__(self, options: AutoOptions, search: Search, state: AutoState | None = None) -> None:
-        self._encoding = Encoding(search.space)
         super().__init__(options, search, state)
+        self._encoding = Encoding(search.space)
 
     def initial_state(self) -> AutoState:
-        size = self.options.design_size or self._design_size()
-        # Imported runs take the place of the design only in the directions that they span.
-        known = self.archive.points[1 : self.archive.size + 1]
-        spanned = np.linalg.matrix_rank(known - known[0], tol=0.01) if len(known) else 0
-        size = max(size, len(known) + min(size - 1, self.dimension) - int(spanned))
+        design = InitialDesign.plan(self.search, self.options.design_size or self._design_size())
         return AutoState(
-            leader=Descent(design=InitialDesign.plan(self.search, size)),
+            descents=Descents(leader=Descent(design=design)),
             rewards=Rewards(recent={name: each.first_reward for name, each in _PROPOSERS.items()}),
-            memory=Memory(),
         )
 
     def _design_size(self) -> int:
-        return min(self.dimension + _EXTRA_DESIGN, max(3, self.search.budget // 3))
+        size = (self.dimension + _EXTRA_DESIGN) * (2 if self.search.noisy else 1)
+        return min(size, max(3, self.search.budget // 3))
 
     def observe(self, trial: int) -> None:
         state, archive, origin = self.state, self.archive, self.archive.origins[trial]
-        descent = state.restart if state.restart and self._is_of_restart(trial) else state.leader
-        if origin in _PROPOSERS:
+        descent = state.descents.current if self._is_of_restart(trial) else state.descents.leader
+        # With noise a new best is mostly luck, so the shares stay as they began.
+        if origin in _PROPOSERS and not self.search.noisy:
             state.rewards.record(origin, gain_over(archive, descent.best, trial))
-            change = (
-                _WARINESS_STEP
-                * (archive.failed(trial) - _FAILURE_RATE)
-                * bool(archive.failed(trial) or "failures" in state.memory.metrics)
-            )
-            state.wariness = min(max(state.wariness + change, 0.0), 1.0)
+        if origin in _PROPOSERS and archive.n_failed:
+            state.wariness = next_wariness(state.wariness, has_failed=archive.failed(trial))
         descent.record(archive, trial, is_design=origin not in _PROPOSERS and origin != _EXPLORE)
-        restart, leader = state.restart, state.leader
-        if restart and restart.best and leader.best and archive.better(restart.best, leader.best):
-            self._note_bottom(leader)
-            state.leader, state.restart = restart, None
+        state.descents.settle_lead(archive)
 
     def _is_of_restart(self, trial: int) -> bool:
-        origin = self.archive.origins[trial]
-        is_descending = origin == DESIGN or (origin in _PROPOSERS and _PROPOSERS[origin].descends)
-        return is_descending and self.state.restart is not None and trial > self.state.restart.after
-
-    def _note_bottom(self, descent: Descent) -> None:
-        if descent.best is not None:
-            self.state.bottoms = [*self.state.bottoms[1 - _BOTTOMS_KEPT :], descent.best]
+        restart = self.state.descents.restart
+        return restart is not None and trial > restart.after and self.archive.origins[trial] in _DESCENDING
 
     def propose(self) -> int:
-        self._review_restart()
-        descent = self.state.restart or self.state.leader
-        planned = descent.design.size
-        if (
-            not descent.design.all_issued(self.search)
-            or descent.best is None
-            or 2 * descent.results < planned
-        ):
-            return self._submit_design(descent)
-        shares = self._shares(descent)
-        while shares:
+        descents = self.state.descents
+        if not self.search.noisy and "restarts" not in self.options.without:
+            descents.review(self.search, self._design_size())
+        if descents.current.is_designing(self.search):
+            if descents.restart and self.archive.n_failed:
+                return self.search.submit(self._safe_random_point(), DESIGN)
+            return descents.current.design.submit_next(self.search)
+        if self.search.noisy:
+            self.state.estimated_best = local.estimated_best(self._situation(descents.leader))
+        return self._submit_drawn_proposal()
+
+    def _submit_drawn_proposal(self) -> int:
+        descents, shares = self.state.descents, self._shares()
+        # When even the local model has nothing to offer, all is flat here: look elsewhere.
+        while "local" in shares:
             weights = np.cumsum(list(shares.values()))
             name = list(shares)[int(np.searchsorted(weights, self.rng.random() * weights[-1]))]
-            proposer = _PROPOSERS[name]
-            point = proposer.propose(self._situation(descent if proposer.descends else self.state.leader))
-            if point is not None:
-                return self.search.submit(point, name)
-            if name == "local":
-                break
+            situation = self._situation(descents.current if name in _DESCENDING else descents.leader)
+            if name == _REPEAT:
+                return self.search.repeat(situation.centre, _REPEAT)
+            if (point := _PROPOSERS[name].propose(situation)) is not None:
+                trial = self.search.submit(point, name)
+                if _PROPOSERS[name].moves_one_parameter:
+                    self.state.memory.note_move(trial, situation.centre)
+                return trial
             del shares[name]
         return self.search.submit(self._safe_random_point(), _EXPLORE)
 
-    def _submit_design(self, descent: Descent) -> int:
-        if descent.after and self.archive.n_failed:
-            return self.search.submit(self._safe_random_point(), DESIGN)
-        return descent.design.submit_next(self.search)
-
-    def _safe_random_point(self) -> Floats:
-        points = np.array([self.search.random_point() for _ in range(20 if self.archive.n_failed else 1)])
-        risks = Limits(self._situation(self.state.leader), constraints=False).excess(points)
-        return points[np.maximum(risks, 0.0).sum(axis=1).argmin()]
+    def _shares(self) -> dict[str, float]:
+        recent, space = self.state.rewards.recent, self.search.space
+        shares = {
+            name: (3 * recent[name] ** 2 if _SHARP else recent[name]) + each.floor
+            for name, each in _PROPOSERS.items()
+        }
+        shares["switch"] *= space.has_discrete and not space.is_discrete.all()
+        shares["least-squares"] *= least_squares.trust(self.archive, self.state.descents.current.best)
+        shares[_REPEAT] = _REPEAT_SHARE * self.search.noisy
+        return {name: share for name, share in shares.items() if share and name not in self.options.without}
 
     def _situation(self, descent: Descent) -> Situation:
-        assert descent.best is not None
-        trials = self.archive.completed
-        if descent is self.state.restart:
+        state, trials = self.state, self.archive.completed
+        centre = state.estimated_best or descent.best
+        assert centre is not None
+        if descent is state.descents.restart:
             trials = trials[trials > descent.after]
             trials = trials[[self._is_of_restart(trial) for trial in trials.tolist()]]
         may_rotate = "rotation" not in self.options.without
-        state = self.state
         return Situation(
-            self.search, self._encoding, state.memory, descent.best, trials, may_rotate, state.wariness
+            self.search, self._encoding, state.memory, centre, trials, may_rotate, state.wariness
         )
 
-    def _shares(self, descent: Descent) -> dict[str, float]:
-        recent, space = self.state.rewards.recent, self.search.space
-        shares = {name: recent[name] + each.floor for name, each in _PROPOSERS.items()}
-        if not space.has_discrete or space.is_discrete.all():
-            shares["switch"] = 0.0
-        agreement = 0.0 if descent.best is None else least_squares.agreement(self.archive, descent.best)
-        shares["least-squares"] *= _LS_BOOST if agreement > 0.97 else 0.5 if agreement > 0.75 else 0.0
-        return {name: share for name, share in shares.items() if share and name not in self.options.without}
-
-    def _review_restart(self) -> None:
-        """Start, drop or replace the restart. The end of the budget always goes to the best basin."""
-        state, archive = self.state, self.archive
-        if self.search.noisy or "restarts" in self.options.without:
-            return
-        remaining = self.search.budget - archive.spent
-        patience = _PATIENCE[0] * self.dimension + _PATIENCE[1] + 2 * len(archive.pending)
-        if (restart := state.restart) is not None:
-            bottoms = [*state.bottoms, state.leader.best or 0]
-            if restart.idle > patience or restart.nears(archive, bottoms):
-                self._note_bottom(restart)
-            elif remaining > _POLISH * self.search.budget:
-                return
-            state.restart = None
-            state.memory.tuned_at.clear()
-        if state.leader.idle > patience and state.leader.best is not None:
-            state.descent_length = state.descent_length or min(
-                state.leader.results - state.leader.idle, archive.spent
-            )
-            needed = max(_RESTART_ROOM * state.descent_length, patience)
-            if remaining - _POLISH * self.search.budget > needed:
-                design = InitialDesign.plan(self.search, self._design_size(), restart=True)
-                state.restart = Descent(design=design, after=archive.size)
-                state.restarts += 1
-                state.memory.tuned_at.clear()
+    def _safe_random_point(self) -> Floats:
+        if not self.archive.n_failed:
+            return self.search.random_point()
+        points = np.array([self.search.random_point() for _ in range(_SAFE_TRIES)])
+        risks = Limits(self._situation(self.state.descents.leader), constraints=False).excess(points)
+        return points[np.maximum(risks, 0.0).sum(axis=1).argmin()]
 
     def diagnostics(self) -> Diagnostics:
-        shares = self._shares(self.state.restart or self.state.leader)
+        shares = self._shares()
         total = sum(shares.values())
         return {
             "proposer shares": {name: share / total for name, share in shares.items()},
-            "restarts": self.state.restarts,
+            "restarts": self.state.descents.n_restarts,
         }

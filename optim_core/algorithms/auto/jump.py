@@ -20,7 +20,7 @@ def propose(situation: Situation) -> Floats | None:
     places = search.rng.integers(len(situation.point), size=_CANDIDATES)
     candidates = moved(situation, places, search.rng.choice(_STEPS) * search.rng.standard_normal(_CANDIDATES))
     is_safe = (Limits(situation, constraints=False).excess(candidates) <= 0).all(axis=1)
-    is_new = [search.noisy or not archive.holds(numbers) for numbers in search.space.to_numbers(candidates)]
+    is_new = [situation.is_new(point) for point in candidates]
     candidates = candidates[is_safe & is_new]
     if not len(candidates):
         return None

@@ -8,21 +8,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optim_core.algorithms.auto.limits import Limits
 from optim_core.algorithms.auto.situation import Model, Situation
-from optim_core.algorithms.auto.trust_region import TrustRegion
+from optim_core.algorithms.auto.trust_region import TrustRegion, typical_change
 from optim_core.archive import Archive
 from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.kriging import Targets
 
 _POINTS_PER_INPUT = 4
 _POOLED_AS = 3.0
-_RADII = (0.5, 1.0, 2.0)
 _RADIUS_RANK = 0.15
 _OPTIMISMS = (0.0, 0.1, 0.5)
 _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
 _BLOCK = 4096
 _COMPARED = 30
+_TRUST = ((0.97, 6.0), (0.75, 0.5))
 
 
 @dataclass(frozen=True)
@@ -48,10 +47,16 @@ class _Norm:
         return (norm - self.optimism * shifted[-1] - self.level) / self.unit, gradient / self.unit
 
 
-def agreement(archive: Archive, centre: int) -> float:
-    """The share of pairs of recent trials that the value and the sum of squares put in the same order."""
-    if centre not in archive.residuals:
+def trust(archive: Archive, centre: int | None) -> float:
+    """A factor for this proposer's share, since the user's score need not be a sum of squares."""
+    if centre is None or centre not in archive.residuals:
         return 0.0
+    agreement = _agreement(archive, centre)
+    return next((factor for least, factor in _TRUST if agreement > least), 0.0)
+
+
+def _agreement(archive: Archive, centre: int) -> float:
+    """The share of pairs of recent trials that the value and the sum of squares put in the same order."""
     trials = _comparable(archive, centre, archive.finished[-_COMPARED:])
     squares = np.array([_sum_of_squares(archive.residuals[trial]) for trial in trials.tolist()])
     values = archive.values[trials]
@@ -83,16 +88,10 @@ def propose(situation: Situation) -> Floats | None:
         return None
     targets = Targets.plain(np.column_stack([residuals, np.zeros(len(trials))]), _POOLED_AS)
     model = situation.fit("residuals", trials, targets, rotate=True, avoid=situation.without_values())
-    distances = model.distances[model.distances > 0]
-    if not len(distances):
-        return None
-    radius = distances[int(_RADIUS_RANK * len(distances))] * rng.choice(_RADII)
-    stride = min(radius, distances[min(dimension, len(distances)) - 1])
-    unit = np.median(np.abs(norms[: 2 * dimension + 1] - norms[0])) or np.ptp(norms)
-    optimism = rng.choice(_PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS)
-    acquisition = _Norm(model, float(optimism), norms[0], float(unit))
-    limits = Limits(situation)
-    return TrustRegion(situation, model.process.transform, radius, stride, acquisition, limits).best_point()
+    optimism = float(rng.choice(_PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS))
+    acquisition = _Norm(model, optimism, norms[0], typical_change(norms, dimension))
+    region = TrustRegion.around(situation, model, acquisition, _RADIUS_RANK)
+    return None if region is None else region.best_point()
 
 
 def _compressed(archive: Archive, trials: Ids) -> Floats:

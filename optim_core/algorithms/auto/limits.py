@@ -12,6 +12,13 @@ from optim_core.surrogates.warps import warped_constraints
 _MOST_CONSTRAINTS = 40
 _CONSTRAINT_CAUTIONS = (0.0, 0.3, 1.0)
 _LARGEST_RISK = 0.5
+_TOLERATED_FAILURES = 0.07
+_WARINESS_STEP = 0.2
+
+
+def next_wariness(wariness: float, *, has_failed: bool) -> float:
+    """It settles where the tolerated share of runs fail: with none, an optimum at the edge is out of reach."""
+    return min(max(wariness + _WARINESS_STEP * (has_failed - _TOLERATED_FAILURES), 0.0), 1.0)
 
 
 @dataclass(frozen=True)

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from optim_core.algorithms.auto.limits import Limits
+from optim_core import noise
 from optim_core.algorithms.auto.situation import Model, Situation
-from optim_core.algorithms.auto.trust_region import TrustRegion
-from optim_core.arrays import Floats
+from optim_core.algorithms.auto.trust_region import TrustRegion, typical_change
+from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.warps import warped_values
 
 _OPTIMISMS = (0.1, 0.5, 1.5)
 _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
-_RADII = (0.5, 1.0, 2.0)
+_WIDE_OPTIMISMS = (0.5, 1.2, 2.5)
+_WIDE_RADIUS_RANK = 0.6
+_NOISY_SPREAD = 0.4
 _RADIUS_RANK = 0.15
+_SPREAD = 0.0
 
 
 @dataclass(frozen=True)
@@ -38,24 +39,38 @@ def propose(situation: Situation) -> Floats | None:
     return None if region is None else region.best_point()
 
 
-def trust_region(situation: Situation) -> TrustRegion | None:
-    """Its size is that of the neighbours' spread, so it grows after a long step and shrinks as they crowd."""
-    archive, rng, dimension = situation.archive, situation.search.rng, len(situation.point)
-    trials = situation.nearest("value", situation.trials, situation.model_size)
+def propose_wide(situation: Situation) -> Floats | None:
+    """Longer and bolder steps, which teach the model the lie of the land and pass over ripples."""
+    region = trust_region(situation, is_wide=True)
+    return None if region is None else region.best_point()
+
+
+def trust_region(situation: Situation, *, is_wide: bool = False) -> TrustRegion | None:
+    archive, search = situation.archive, situation.search
+    trials = _neighbours(situation)
     values = archive.values[trials]
-    limits = Limits(situation)
     if values.min() == values.max() and archive.feasible(situation.centre):
         return None
-    model = situation.fit(
-        "value", trials, warped_values(values), rotate=True, avoid=situation.without_values()
-    )
-    distances = model.distances[model.distances > 0]
-    if not len(distances):
-        return None
-    radius = distances[int(_RADIUS_RANK * len(distances))] * rng.choice(_RADII)
-    stride = min(radius, distances[min(dimension, len(distances)) - 1])
+    targets = warped_values(values, noisy=search.noisy)
+    model = situation.fit("value", trials, targets, rotate=True, avoid=situation.without_values())
     fitted = model.process.values[:, 0]
-    unit = np.median(np.abs(fitted[: 2 * dimension + 1] - fitted[0])) or np.ptp(fitted) or 1.0
-    optimism = rng.choice(_PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS)
-    acquisition = _LowerBound(model, float(optimism), fitted[0], float(unit))
-    return TrustRegion(situation, model.process.transform, radius, stride, acquisition, limits)
+    if is_wide or search.noisy:
+        optimisms, rank = _WIDE_OPTIMISMS, _WIDE_RADIUS_RANK
+    else:
+        optimisms, rank = _PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS, _RADIUS_RANK
+    optimism = float(search.rng.choice(optimisms))
+    acquisition = _LowerBound(model, optimism, fitted[0], typical_change(fitted, search.space.dimension))
+    return TrustRegion.around(situation, model, acquisition, rank)
+
+
+def estimated_best(situation: Situation) -> int:
+    """The centre of a noisy search."""
+    archive, trials = situation.archive, _neighbours(situation)
+    model = situation.fit("value", trials, warped_values(archive.values[trials], noisy=True), rotate=True)
+    inputs = situation.encoding.inputs(archive.points[trials])
+    return int(trials[noise.best_estimated(archive, trials, inputs, model.process)])
+
+
+def _neighbours(situation: Situation) -> Ids:
+    spread = int((_NOISY_SPREAD if situation.search.noisy else _SPREAD) * situation.model_size)
+    return situation.nearest("value", situation.trials, situation.model_size - spread, spread)

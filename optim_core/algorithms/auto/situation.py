@@ -5,29 +5,36 @@ from dataclasses import dataclass
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from optim_core.algorithms.auto.encoding import Encoding
+from optim_core import noise
 from optim_core.archive import Archive
 from optim_core.arrays import Floats, Ids
 from optim_core.search import Search
-from optim_core.surrogates.kriging import Process, Targets
-from optim_core.surrogates.metric import Metric
+from optim_core.surrogates.encoding import Encoding
+from optim_core.surrogates.kriging import Process, Targets, near_and_far
+from optim_core.surrogates.metric import MOST_ROTATED, Metric
 
-#: Past this many inputs a full metric has more entries than a few hundred points can tell.
-MOST_ROTATED = 40
 _POINTS_PER_INPUT = 8
 _MOST_POINTS = 260
 _MOST_UNOBSERVED = 80
 _TUNING_EVALUATIONS = 8
+_LOG_NUGGET = -10.0
+_MOVES_KEPT = 500
 _RETUNE = 0.5
 
 
 class Memory(BaseModel):
-    """The metric of each model, by the model's name, and how many results there were at its last tuning."""
+    """What proposers cannot read from the archive."""
 
     model_config = ConfigDict(extra="forbid")
 
+    #: The metric of each model, by the model's name, and how many results there were at its last tuning.
     metrics: dict[str, Metric] = {}
     tuned_at: dict[str, int] = {}
+    #: The latest trials that moved one parameter, each with the trial that it started from.
+    moves: list[tuple[int, int]] = []
+
+    def note_move(self, trial: int, parent: int) -> None:
+        self.moves = [*self.moves[1 - _MOVES_KEPT :], (trial, parent)]
 
 
 @dataclass(frozen=True)
@@ -71,18 +78,15 @@ class Situation:
     @property
     def model_size(self) -> int:
         inputs = self.encoding.size
-        return min(_POINTS_PER_INPUT * inputs + 20, max(_MOST_POINTS, min(2 * inputs, 400)))
+        wanted = (_POINTS_PER_INPUT * inputs + 20) * (2 if self.search.noisy else 1)
+        return min(wanted, max(_MOST_POINTS, min(2 * inputs, 400)))
 
     def nearest(self, name: str, trials: Ids, count: int, spread: int = 0) -> Ids:
         """The trials nearest the centre in a model's metric, then `spread` more from all the way out."""
         offsets = self.encoding.inputs(self.archive.points[trials]) - self.encoding.inputs(self.point)
         if name in self.memory.metrics:
             offsets = offsets @ self.memory.metrics[name].matrix()
-        ordered = trials[np.argsort(np.einsum("ij,ij->i", offsets, offsets), kind="stable")]
-        if not spread or len(ordered) <= count + spread:
-            return ordered[: count + spread]
-        farther = np.linspace(count, len(ordered) - 1, spread).astype(int)
-        return np.concatenate([ordered[:count], ordered[farther]])
+        return trials[near_and_far(offsets, count, spread)]
 
     def fit(
         self, name: str, trials: Ids, targets: Targets, *, rotate: bool = False, avoid: Ids | None = None
@@ -104,9 +108,12 @@ class Situation:
         memory, size, now = self.memory, self.encoding.size, self.archive.n_results
         is_new = name not in memory.metrics
         period = max(2.0, min(_RETUNE * size, len(self.trials) / 10))
-        if is_new or now - memory.tuned_at.get(name, 0) >= period:
-            metric = Metric.isotropic(size) if is_new else memory.metrics[name]
-            memory.metrics[name] = metric.tuned(
+        if is_new or now - memory.tuned_at[name] >= period:
+            if is_new:
+                memory.metrics[name] = Metric.isotropic(
+                    size, noise.LOG_NUGGET if self.search.noisy else _LOG_NUGGET
+                )
+            memory.metrics[name] = memory.metrics[name].tuned(
                 inputs,
                 targets,
                 rotate=rotate and self.may_rotate and 1 < size <= MOST_ROTATED,
@@ -114,6 +121,14 @@ class Situation:
             )
             memory.tuned_at[name] = now
         return memory.metrics[name]
+
+    def is_new(self, point: Floats) -> bool:
+        """Whether a run at the point is worth making, as any is when there is noise."""
+        if self.search.noisy:
+            return True
+        return not (
+            np.array_equal(point, self.point) or self.archive.holds(self.search.space.to_numbers(point))
+        )
 
     def without_values(self) -> Ids:
         """The pending and the failed trials."""

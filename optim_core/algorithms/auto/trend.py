@@ -4,17 +4,21 @@ import numpy as np
 
 from optim_core.algorithms.auto.limits import Limits
 from optim_core.algorithms.auto.situation import Situation
-from optim_core.arrays import Floats
+from optim_core.arrays import Floats, Ids, squared_distances
 
-_MOST_POINTS = 2000
+_MOST_POINTS = 600
+_THIN = True
 
 
 def propose(situation: Situation) -> Floats | None:
     archive, rng, dimension = situation.archive, situation.search.rng, len(situation.point)
     if len(situation.trials) < dimension + 3:
         return None
-    count = max(2 * dimension + 2, int(len(situation.trials) * rng.uniform(0.3, 1.0)))
-    trials = archive.ranked(situation.trials)[: count : 1 + count // _MOST_POINTS]
+    trials = archive.ranked(situation.trials)
+    trials = trials[:: 1 + len(trials) // _MOST_POINTS]
+    if _THIN:
+        trials = _thinned(archive.points, trials, 10 ** rng.uniform(-1.8, -0.5))
+    trials = trials[: max(2 * dimension + 2, int(len(trials) * rng.uniform(0.3, 1.0)))]
     points = archive.points[trials]
     middle, spread = points.mean(axis=0), points.std(axis=0).max()
     if spread < 1e-12:
@@ -23,7 +27,13 @@ def propose(situation: Situation) -> Floats | None:
     point = np.where(situation.encoding.is_unordered, situation.point, middle + spread * bottom)
     point = situation.search.space.snap(point)
     is_safe = (Limits(situation, constraints=False).excess(point[None]) <= 0).all()
-    return point if is_safe and not archive.holds(situation.search.space.to_numbers(point)) else None
+    return point if is_safe and situation.is_new(point) else None
+
+
+def _thinned(points: Floats, ranked: Ids, spacing: float) -> Ids:
+    """Without the trials that lie close to a better one: a crowd in one ripple would decide the fit."""
+    is_close = squared_distances(points[ranked], points[ranked]) < spacing**2
+    return ranked[~np.tril(is_close, -1).any(axis=1)]
 
 
 def _bottom(offsets: Floats, values: Floats, roundness: float) -> Floats:

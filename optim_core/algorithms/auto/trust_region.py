@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,9 +11,10 @@ from scipy import optimize
 
 from optim_core.algorithms.auto.limits import Limits
 from optim_core.algorithms.auto.moves import discrete_neighbours
-from optim_core.algorithms.auto.situation import Situation
+from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.arrays import Floats, Ids
 
+_RADII = (0.5, 1.0, 2.0)
 _CANDIDATES = 30
 _MOST_FREE = 40  # the solver's cost grows with the cube of this
 _ITERATIONS = 15
@@ -21,6 +22,8 @@ _TOLERANCE = 1e-4
 _PENALTY = 100.0  # for a typical step's length beyond a limit
 _MARGIN = 1e-3
 _ON_BOUND = 1e-10
+_LONGEST_MOVE = 1.0
+_TO_BOUND = 1.0
 
 
 class Acquisition(Protocol):
@@ -29,6 +32,11 @@ class Acquisition(Protocol):
     def values(self, points: Floats) -> Floats: ...
 
     def value_and_gradient(self, point: Floats) -> tuple[float, Floats]: ...
+
+
+def typical_change(values: Floats, dimension: int) -> float:
+    """Between the centre, whose value is the first, and its nearest neighbours."""
+    return float(np.median(np.abs(values[: 2 * dimension + 1] - values[0])) or np.ptp(values) or 1.0)
 
 
 @dataclass(frozen=True)
@@ -43,6 +51,19 @@ class TrustRegion:
     acquisition: Acquisition
     limits: Limits
 
+    @classmethod
+    def around(cls, situation: Situation, model: Model, acquisition: Acquisition, rank: float) -> Self | None:
+        """It reaches about as far as the share `rank` of the model's points.
+
+        So it needs no state: it grows after a long step, and shrinks as failed steps crowd around the centre.
+        """
+        distances = model.distances[model.distances > 0]
+        if not len(distances):
+            return None
+        radius = distances[int(rank * len(distances))] * situation.search.rng.choice(_RADII)
+        stride = min(radius, distances[min(len(situation.point), len(distances)) - 1])
+        return cls(situation, model.process.transform, radius, stride, acquisition, Limits(situation))
+
     def best_point(self) -> Floats:
         """Integers are first relaxed, then rounded in several ways; the floats then make up for that."""
         situation, space = self.situation, self.situation.search.space
@@ -56,25 +77,17 @@ class TrustRegion:
             if space.is_discrete.all():
                 return self.least_new(candidates)
             point = self.with_best_floats(self._least(candidates))
-        return point if self._is_new(point) else self.least_new(candidates)
+        return point if self.situation.is_new(point) else self.least_new(candidates)
 
     def with_best_floats(self, start: Floats) -> Floats:
         return self.refined(start, self._at_most(~self.situation.search.space.is_discrete))
 
     def least_new(self, candidates: Floats) -> Floats:
         ordered = candidates[np.argsort(self._merits(candidates), kind="stable")]
-        return next((point for point in ordered if self._is_new(point)), ordered[0])
+        return next((point for point in ordered if self.situation.is_new(point)), ordered[0])
 
     def _least(self, candidates: Floats) -> Floats:
         return candidates[self._merits(candidates).argmin()]
-
-    def _is_new(self, point: Floats) -> bool:
-        search = self.situation.search
-        if search.noisy:
-            return True
-        return not np.array_equal(point, self.situation.point) and not search.archive.holds(
-            search.space.to_numbers(point)
-        )
 
     def _merits(self, points: Floats) -> Floats:
         merits = self.acquisition.values(points)
@@ -133,10 +146,12 @@ class _Program:
         self._price = np.append(np.zeros(len(directions)), _PENALTY if region.limits else 0.0)
         # Only the faces of the box that the region reaches.
         rates = np.linalg.norm(directions, axis=0)
-        low, high = origin < self._radius * rates, 1.0 - origin < self._radius * rates
+        room = np.array([origin, 1.0 - origin])
+        below, above = np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, 0.05)), _LONGEST_MOVE)
+        low, high = below < self._radius * rates, above < self._radius * rates
         normals = self._directions.T / np.maximum(rates, 1e-300)[:, None]
         self._faces = np.vstack([normals[low], -normals[high], np.eye(len(self._price))[-1]])
-        self._room = np.concatenate([origin[low] / rates[low], (1.0 - origin[high]) / rates[high], [0.0]])
+        self._room = np.concatenate([below[low] / rates[low], above[high] / rates[high], [0.0]])
         self._limit_units: Floats | None = None
         self._limits_at = lru_cache(maxsize=1)(self._limits)
 
