@@ -3,12 +3,18 @@
 import codecs
 import re
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from thalweg.errors import StudyError
 
 _MAX_BYTES = 16 * 2**20
+_MAX_DEPTH = 12
+_BACKSLASH_FIX = "Write a path with forward slashes, or in single quotes: 'C:\\models\\run.exe'."
+# "runs\test.py" is valid TOML, with a tab where the folder should end.
+_MANGLED_PATH = re.compile(r"[\w .:/-]*(?:[\b\t\n\f\r][\w .-]+)+(?::\w+)?")
+_HAS_DRIVE_OR_EXTENSION = re.compile(r"^[A-Za-z]:|\.[A-Za-z]\w{0,3}(:\w+)?$")
 
 # UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
 _MARKS = (
@@ -21,7 +27,7 @@ _MARKS = (
 # What a line that does not parse may look like, and the likely fix. The first match is given.
 _SYNTAX_FIXES = (
     (r"[“”‘’„]", 'Use straight quotes (") in place of the curly ones.'),
-    (r'"[^"]*\\', "Write a path with forward slashes, or in single quotes: 'C:\\models\\run.exe'."),
+    (r'"[^"]*\\', _BACKSLASH_FIX),
     (r"=\s*-?\d+,\d+\s*(#|$)", "Write numbers with a decimal point and no thousands separator."),
     (r"=\s*-?(\.\d|\d+\.(\D|$))", "Put a digit on both sides of the decimal point: 0.5, 5.0."),
     (r"=\s*-?[\d.]+[dD][-+]?\d", "Write the exponent with an e: 1.5e-3."),
@@ -43,12 +49,29 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise _explain(error, text.split("\n")) from None
     except (RecursionError, ValueError):
         raise StudyError(path.name, "a value is too long or nested too deeply") from None
-    # A legacy code page does no harm in a comment. In a value, its letters could only be guessed.
-    if _UNDECODED.search(text) and tomllib.loads(_UNDECODED.sub("?", text)) != document:
-        lines = enumerate(text.split("\n"), start=1)
-        number = next(n for n, line in lines if _UNDECODED.search(line) and not line.lstrip().startswith("#"))
-        raise StudyError(f"line {number}", "the text is not in UTF-8", "Save the file as UTF-8.")
+    for key, value in _texts(document):
+        # A legacy code page does no harm in a comment. In a value, its letters could only be guessed.
+        if _UNDECODED.search(key + value):
+            problem = f"{_UNDECODED.sub('?', value)!r:.60} is not in UTF-8"
+            raise StudyError(_UNDECODED.sub("?", key), problem, "Save the file as UTF-8.")
+        is_path = key.endswith(".directory") or _HAS_DRIVE_OR_EXTENSION.search(value)
+        if is_path and _MANGLED_PATH.fullmatch(value):
+            raise StudyError(key, f"a backslash in {value!r:.80} was read as an escape", _BACKSLASH_FIX)
     return document
+
+
+def _texts(value: object, keys: tuple[str, ...] = (), depth: int = 0) -> Iterator[tuple[str, str]]:
+    """Each plain value's dotted key, with the value if it is text."""
+    if depth > _MAX_DEPTH:
+        raise StudyError(".".join(keys), "is nested too deeply")
+    if isinstance(value, dict):
+        for key, item in value.items():
+            yield from _texts(item, (*keys, key), depth + 1)
+    elif isinstance(value, list):
+        for item in value:
+            yield from _texts(item, keys, depth + 1)
+    else:
+        yield ".".join(keys), value if isinstance(value, str) else ""
 
 
 def _read_text(path: Path) -> str:

@@ -14,7 +14,6 @@ from thalweg.errors import ThalwegError
 from thalweg.problems import ServerUnavailable
 from thalweg.study import Study, load_study
 
-DATABASE_FILE = DEFAULT_DATABASE
 _RETRY_SECONDS = 3.0
 
 SessionArgument = Annotated[

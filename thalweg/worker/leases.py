@@ -27,6 +27,7 @@ class Lease:
 class Leases:
     def __init__(self, client: Client, session: str, seconds: float) -> None:
         self._client = client.with_options(retry_seconds=0, timeout=_REQUEST_SECONDS)
+        self.has_released = False
         self._session = session
         self._seconds = seconds
         self._held: set[Lease] = set()
@@ -49,6 +50,7 @@ class Leases:
     def release(self, lease: Lease) -> None:
         """If the server cannot be told, the lease runs out by itself."""
         self.forget(lease)
+        self.has_released = True
         client = self._client.with_options(retry_seconds=_RELEASE_RETRY_SECONDS)
         with contextlib.suppress(RequestError, ServerUnavailable):
             client.release(self._session, lease.trial)

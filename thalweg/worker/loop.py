@@ -3,7 +3,7 @@
 import threading
 import time
 import uuid
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Protocol
@@ -28,6 +28,8 @@ _LONG_POLL_SECONDS = 20.0
 _HOLDING_POLL_SECONDS = 1.0
 # Time to end the models and hand their trials back, well inside the 30 s that Slurm gives.
 _SHUTDOWN_SECONDS = 10.0
+_LINGER_SECONDS = 4.0
+_BRIEF_LINGER_SECONDS = 0.5
 _STOP_CHECK_SECONDS = 0.1
 
 
@@ -70,6 +72,8 @@ class Worker:
             self._run_model,
             options.listener,
         )
+        self._slots: list[threading.Thread] = []
+        # Those in a long poll, which a stop does not sit out.
         self._idle: set[threading.Thread] = set()
         self._errors: list[BaseException] = []
         self._is_paused = False
@@ -79,36 +83,42 @@ class Worker:
         with self._leases.kept_alive():
             self._recover()
             self._run_slot(self._name)
-            self._end()
+            self._release_held_failures()
+        self._raise_first_error()
 
     def run(self, slots: Callable[[], int]) -> None:
         """Slots in threads, so the model must do its work in other processes. Their number may grow."""
-        threads: list[threading.Thread] = []
         with self._leases.kept_alive():
             self._recover()
             while not self._options.stop.is_set():
-                while len(threads) < slots():
-                    name = f"{self._name}.{len(threads) + 1}" if slots() > 1 else self._name
-                    threads.append(threading.Thread(target=self._run_slot, args=(name,), daemon=True))
-                    threads[-1].start()
+                while len(self._slots) < slots():
+                    self._add_slot(f"{self._name}.{len(self._slots) + 1}" if slots() > 1 else self._name)
                 # After an error, runs in progress go on to their end, and reach the spool at least.
-                if (waited_for := self._waited_for(threads)) is None:
+                if self._join_slots(_STOP_CHECK_SECONDS, but_for=self._idle if self._errors else ()):
                     break
-                waited_for.join(_STOP_CHECK_SECONDS)
             self._leases.interrupt_all()
-            deadline = time.monotonic() + _SHUTDOWN_SECONDS
-            while time.monotonic() < deadline and (waited_for := self._waited_for(threads)):
-                waited_for.join(_STOP_CHECK_SECONDS)
-            self._end()
+            self._join_slots(_SHUTDOWN_SECONDS, but_for=self._idle)
+            self._release_held_failures()
+            # A trial that was just handed back goes to the next long poll, which may be one of ours.
+            self._join_slots(_LINGER_SECONDS if self._leases.has_released else _BRIEF_LINGER_SECONDS)
+        self._raise_first_error()
 
     @property
     def _is_closing(self) -> bool:
         return self._options.stop.is_set() or bool(self._errors)
 
-    def _waited_for(self, threads: list[threading.Thread]) -> threading.Thread | None:
-        """A slot that is not done. One that only sits in a long poll is left behind when closing."""
-        left_behind = self._idle if self._is_closing else ()
-        return next((thread for thread in threads if thread.is_alive() and thread not in left_behind), None)
+    def _add_slot(self, name: str) -> None:
+        self._slots.append(threading.Thread(target=self._run_slot, args=(name,), name=name, daemon=True))
+        self._slots[-1].start()
+
+    def _join_slots(self, seconds: float, but_for: Container[threading.Thread] = ()) -> bool:
+        """Whether they have ended in time."""
+        deadline = time.monotonic() + seconds
+        while left := [slot for slot in self._slots if slot.is_alive() and slot not in but_for]:
+            if time.monotonic() >= deadline:
+                return False
+            left[0].join(_STOP_CHECK_SECONDS)
+        return True
 
     def _recover(self) -> None:
         try:
@@ -118,10 +128,13 @@ class Worker:
         except ServerUnavailable as error:
             self._errors.append(error)
 
-    def _end(self) -> None:
+    def _release_held_failures(self) -> None:
         for failure in self._failures.take_held():
             self._leases.release(failure.lease)
+
+    def _raise_first_error(self) -> None:
         for error in self._errors:
+            # A stop cuts retries short, and that is no error.
             if not (self._options.stop.is_set() and isinstance(error, ServerUnavailable)):
                 raise error
 

@@ -1,0 +1,28 @@
+"""Fixtures for tests of the client, the worker and the command."""
+
+import os
+
+import pytest
+
+from tests.support.studies import ScriptedStudy
+from thalweg import Client
+
+
+@pytest.fixture
+def no_settings(monkeypatch):
+    """Hides the developer's own THALWEG_SERVER and the like from code that runs in the test's process."""
+    for name in list(os.environ):
+        if name.startswith("THALWEG_") and not name.startswith("THALWEG_TEST_"):
+            monkeypatch.delenv(name)
+
+
+@pytest.fixture
+def client(sqlite_server, no_settings):
+    with Client(sqlite_server.url) as client:
+        yield client
+
+
+@pytest.fixture
+def study(tmp_path, session_name):
+    with ScriptedStudy(tmp_path / "my study", session_name) as study:
+        yield study
