@@ -12,7 +12,6 @@ import typer
 
 from app.cli import wording
 from app.cli.connection import (
-    DATABASE_FILE,
     CaFileOption,
     DatabaseOption,
     ServerOption,
@@ -21,6 +20,7 @@ from app.cli.connection import (
     connect,
     open_session,
     private_server,
+    study_database,
 )
 from app.cli.terminal import say, warn
 from app.service.limits import MAX_IMPORT_BYTES
@@ -78,7 +78,7 @@ def import_runs(
             skip_bad_rows=skip_bad_rows,
             value_column=value_column,
             negate=negate,
-            decimal=decimal and decimal.value,
+            decimal=None if decimal is None else decimal.value,
             encoding=encoding,
         )
         session = client.session(name)
@@ -117,9 +117,7 @@ def _study_session(
     if server or (not database and os.environ.get("THALWEG_SERVER")):
         opened = connect(study.base, server, database, token, ca_file)
     else:
-        opened = private_server(
-            database or os.environ.get("THALWEG_DATABASE") or str(study.base / DATABASE_FILE)
-        )
+        opened = private_server(study_database(study, database))
     name = study.session["name"]
     with opened as client:
         is_new = not _exists(client, name)

@@ -1,5 +1,6 @@
 """Works out what each column of an imported table holds, whichever program wrote it."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
@@ -82,10 +83,14 @@ class _FreeColumns:
     def claim_all(self, prefix: str | None) -> dict[str, int]:
         """The columns that start with `prefix`, by the rest of their name."""
         found: dict[str, int] = {}
+        if prefix is None:
+            return found
+        # As loose about case and blanks as a whole name is: a constraint must not go unnoticed.
+        start = re.compile(prefix.replace("_", "[ _-]?").replace(":", " ?:"), re.IGNORECASE)
         for position in self.positions:
             name = undefuse(self._table.columns[position - 1])
-            if prefix and name.lower().startswith(prefix):
-                if found.setdefault(name[len(prefix) :].strip(), position) != position:
+            if match := start.match(name):
+                if found.setdefault(name[match.end() :].strip(), position) != position:
                     raise FormatError(f"{self._table.name} has two columns called {quoted(name)}")
                 self._taken.add(position)
         return found
@@ -103,6 +108,10 @@ def find_columns(table: Table, parameters: Sequence[str], value_column: str | No
     def n_found(dialect: Dialect) -> int:
         return sum(any(map(table.__contains__, dialect.spellings(name))) for name in parameters)
 
+    if not any(table.columns):
+        raise FormatError(
+            f"{table.name} has no header. Add a first row with the parameters' names and 'value'"
+        )
     dialect = max(_DIALECTS, key=n_found)
     columns = Columns(dialect, _parameter_columns(table, dialect, parameters))
     free = _FreeColumns(table, set(columns.parameters.values()))
@@ -157,8 +166,8 @@ def _refuse_unnamed_value(table: Table, columns: Columns, free: list[int]) -> No
     else:
         return
     raise FormatError(
-        f"{table.name} has {found}. Name the one to optimize with --value-column (value_column over HTTP), or, "
-        "to queue these points for running, add an empty column 'value'"
+        f"{table.name} has {found}. Name the one to optimize with --value-column (value_column over HTTP), "
+        "or, to queue these points for running, add an empty column 'value'"
     )
 
 
@@ -171,6 +180,6 @@ def _refuse_other_parameters(table: Table, others: dict[str, int]) -> None:
     for name, position in others.items():
         if len(set(table.texts(position)) - {""}) > 1:
             raise FormatError(
-                f"{table.name}: these runs also vary {quoted(name)}, which is no parameter of the session. Add it "
-                "to the session, or remove its column if it has no effect on the value"
+                f"{table.name}: these runs also vary {quoted(name)}, which the session does not. "
+                "Add it to the session, or remove its column if it has no effect on the value"
             )

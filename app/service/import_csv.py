@@ -61,6 +61,7 @@ def read_rows(
             encoding=encoding,
             max_bytes=MAX_IMPORT_BYTES,
             max_rows=MAX_IMPORT_ROWS,
+            keep_ragged=True,
         )
         runs = _Runs(
             table, find_columns(table, names, value_column), SearchSpace(definition.parameters), negate
@@ -80,6 +81,7 @@ class _Runs:
             return table.texts(position) if position else [""] * len(table)
 
         self._columns, self._space, self._negate = columns, space, negate
+        self._ragged = table.ragged
         self._parameters = {
             each.name: _parameter_cells(table, columns.parameters[each.name], each)
             for each in space.parameters
@@ -95,6 +97,8 @@ class _Runs:
             self._metrics = {name: cells for name, cells in self._metrics.items() if _all_read(cells)}
 
     def source_row(self, row: int, label: str) -> SourceRow:
+        if row in self._ragged:
+            return SourceRow(label, problem=self._ragged[row])
         try:
             outcome = self._outcome(row)
             point = _filled(self._parameters, row)
