@@ -47,7 +47,7 @@ def back_up(location: str, file: Path, *, replace: bool = False) -> Contents:
 
 
 def restore(file: Path, location: str) -> Contents:
-    """Fill a new or empty database from a backup, or from any SQLite database of ours: all of it or nothing."""
+    """Fill a new or empty database from a backup or a server's SQLite file: with all of it or nothing."""
     with _explained(f"Cannot restore {file}"), _current_copy(file) as source:
         with closing(open_database(location)) as database, database.write() as target:
             if (held := _contents(target)) != Contents(0, 0, 0):
@@ -148,8 +148,8 @@ def _snapshot(database: Database, file: Path) -> None:
         _require_ours(source, database.label)
         if (revision := stored_revision(source)) != SCHEMA_REVISION:
             raise StoreError(
-                f"The database {database.label} has schema {revision}, and this release has {SCHEMA_REVISION}. "
-                "Back it up with the release that serves it, or with pg_dump."
+                f"The database {database.label} has schema {revision}, and this release has "
+                f"{SCHEMA_REVISION}. Back it up with the release that serves it, or with pg_dump."
             )
         with closing(open_database(str(file))) as copy, copy.read() as target:
             _leave_wal_mode(target)
