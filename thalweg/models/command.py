@@ -10,6 +10,7 @@ import shutil
 import sys
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
+from typing import Any
 
 from thalweg.errors import ModelError
 from thalweg.models.processes import ProcessTree
@@ -107,7 +108,11 @@ class Command(Program):
 
     def execute(self, run: Run) -> None:
         built_in = (sys.executable, str(self._setup.workspace.base), str(run.folder), run.trial)
-        values = {**dict(zip(_BUILT_IN, built_in, strict=True)), **run.written, _RUN_FOLDER: str(run.folder)}
+        values: dict[str, Any] = {
+            **dict(zip(_BUILT_IN, built_in, strict=True)),
+            **run.written,
+            _RUN_FOLDER: str(run.folder),
+        }
         for step in self._steps:
             run_command([word.text(values) for word in step], run, self._setup.environment)
 

@@ -114,11 +114,10 @@ class FolderModel(Model):
         return dataclasses.replace(result, parameters=as_run if is_changed else None)
 
     def _failure(self, run: Run, error: Exception) -> ModelError:
-        words = last_words(run.folder)
-        kept = self._workspace.keep_failed(run.folder)
-        return ModelError(
-            "\n".join(filter(None, [str(error), words, kept and f"The run's folder is kept: {kept}"]))
-        )
+        parts = [str(error), last_words(run.folder)]
+        if kept := self._workspace.keep_failed(run.folder):
+            parts.append(f"The run's folder is kept: {kept}")
+        return ModelError("\n".join(filter(None, parts)))
 
     def _write(self, run: Run) -> None:
         for target, template in self._files.items():

@@ -237,7 +237,7 @@ def _header(
     wide = [row for row in top if False in kinds(row) and _could_head(row, width, row.line in comments)]
     wordy = [row for row in wide if kinds(row) == {False}] or wide
     names = [row for row in wordy if not all(_UNIT.fullmatch(cell) or cell in GAPS for cell in row.cells)]
-    return (names or wordy[:1] or [None])[-1], 0
+    return (names[-1] if names else next(iter(wordy), None)), 0
 
 
 def _could_head(row: Row, width: int, is_comment: bool) -> bool:

@@ -267,9 +267,12 @@ def test_mistakes_are_found_before_any_run(tmp_path, table, message):
         load(tmp_path, {"command": ["true"]} | table)
 
 
-KEYS = """command directory templates source target delimiters encoding parameters_file fixed derived scaling scale k
-    output metrics constraints residuals file json regex column formula reduce where min instructions observations prior
-    calibration score observed simulated gauges start weights missing date exclude link runs environment timeout"""
+KEYS = """
+    command directory templates source target delimiters encoding parameters_file fixed derived scaling
+    scale k output metrics constraints residuals file json regex column formula reduce where min
+    instructions observations prior calibration score observed simulated gauges start weights missing
+    date exclude link runs environment timeout
+"""
 WORDS = [
     "",
     ".",

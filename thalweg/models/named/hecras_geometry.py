@@ -164,7 +164,8 @@ class Geometry:
         if "#mann" not in node.keys:
             return []
         rows, flag = self._table(node, "#mann", 3, 9)
-        rows = [row for row in rows if self.text(row[1]).strip()]
+        # Real files have rows that only fill a place, with a blank or zero n.
+        rows = [row for row in rows if self.text(row[1]).strip() and self._number(row[1]) != 0]
         if isinstance(part, int):
             rows = rows[part - 1 : part]
         elif part != "all":
@@ -179,10 +180,12 @@ class Geometry:
         if len(banks) < 2:
             raise FormatError(f"{node} has no bank stations; give part as a position")
         left, right = map(self._number, banks[:2])
-        edges = [*map(self._number, stations), math.inf]
+        starts = list(map(self._number, stations))
+        # Real files also repeat stations, and go back.
+        ends = [min((other for other in starts if other > start), default=math.inf) for start in starts]
         return [
             "right" if start >= right else "left" if end <= left else "channel"
-            for start, end in itertools.pairwise(edges)
+            for start, end in zip(starts, ends, strict=True)
         ]
 
     def weir(self, node: Node, points: Sequence[int]) -> list[Place]:

@@ -97,7 +97,8 @@ def test_external_tables(tmp_path):
         ]
     )
     files = {
-        "p.csv": "parnme,partrans,parval1,parlbnd,parubnd,partied\nk,log,2,1,9,\ns:1,fixed,1,1,1,\nhalf,tied,1,1,2,k\nf,none,1,1,1,\n",
+        "p.csv": "parnme,partrans,parval1,parlbnd,parubnd,partied\n"
+        "k,log,2,1,9,\ns:1,fixed,1,1,1,\nhalf,tied,1,1,2,k\nf,none,1,1,1,\n",
         "o.csv": "obsnme,obsval,weight,obgnme\nohalf,1,2,less_than\n",
         "i.csv": "pest_file,model_file\nmy files/in.tpl,in.dat\n",
         "u.csv": "pest_file,model_file\nout.ins,out.dat\n",
