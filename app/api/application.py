@@ -7,7 +7,7 @@ from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import FastAPI
 
-from app.api import archive, docs_page, imports, server_facts, sessions, work
+from app.api import archive, docs_page, imports, server_facts, sessions, views, views_page, work
 from app.api.gate import Gate
 from app.api.metrics import Metrics
 from app.api.openapi import build_document
@@ -23,7 +23,9 @@ _ROUTERS = (
     archive.router,
     imports.router,
     server_facts.router,
+    views.router,
     docs_page.router,
+    views_page.router,
 )
 
 

@@ -1,0 +1,199 @@
+// Which parameters matter, and are they pinned down?
+
+import { signOf, valueScale } from "../charts/values.js";
+import { h, patch } from "../dom.js";
+import { count, number, percent, whole } from "../format.js";
+import { digitsFor, numberLabel, toUnit, unitOfValue } from "../space.js";
+import { blank, card, meter, note, pager, pageStart, table } from "../widgets.js";
+import { dottyCard } from "./dotty.js";
+import { parallelCard } from "./parallel.js";
+import { at } from "./point.js";
+import { selection } from "./selection.js";
+import { whyNoBest } from "./summary.js";
+
+const PAGE_SIZE = 30;
+const SAMPLE_SIZE = 600;
+const NARROW = 0.2;
+
+export function parametersView(page, live) {
+  const { parameters } = live.session;
+  const [paging, ranges, verdicts] = [h("div"), h("div"), h("div")];
+  const tolerance = toleranceInput(page);
+  const [dotty, parallel] = [dottyCard(page, live), parallelCard(page, live)];
+  const content = h(
+    "div.stack",
+    paging,
+    card("Importance and near-best ranges", tolerance.element, ranges, verdicts),
+    dotty.element,
+    parallel.element,
+  );
+  const nothing = h("div.card", blank("No run has completed yet."));
+  let sample, nearBest, importance;
+
+  const shown = () => {
+    const start = pageStart(page, "page", PAGE_SIZE, parameters.length);
+    return [...parameters.keys()].slice(start, start + PAGE_SIZE);
+  };
+
+  function drawTable() {
+    nothing.hidden = live.session.counts.completed > 0;
+    content.hidden = !nothing.hidden;
+    patch(paging, pager(page, "page", PAGE_SIZE, parameters.length));
+    patch(ranges, rangeTable(page, live.session, shown(), importance, nearBest));
+    patch(
+      verdicts,
+      note(importanceVerdict(importance)),
+      nearBest && note(nearBestVerdict(live.session, nearBest)),
+    );
+  }
+
+  function drawCharts() {
+    if (!sample?.id.length) return;
+    const scale = valueScale("linear", sample.value, { sign: signOf(live.session), trims: true });
+    const plot = {
+      sample,
+      scale,
+      places: shown(),
+      isSelected: selection(page, parameters, sample),
+      threshold: nearBest?.threshold,
+    };
+    dotty.draw(plot);
+    parallel.draw(plot);
+  }
+
+  const askedTolerance = () => (page.number("tolerance") >= 0 ? page.number("tolerance") : null);
+  page.watch(drawTable);
+  page.watch(drawCharts);
+  page.follow({
+    key: () => [live.version(), askedTolerance()],
+    load: () =>
+      Promise.all([
+        live.read("/sample", { points: SAMPLE_SIZE }),
+        live.read("/near-best", { tolerance: askedTolerance() }),
+      ]),
+    draw(replies) {
+      [sample, nearBest] = replies;
+      tolerance.suggest(nearBest.tolerance);
+      drawTable();
+      drawCharts();
+    },
+  });
+  page.follow({
+    key: () => [live.version(), live.session.status],
+    load: () => live.read("/importance", {}, { patience: 300 }),
+    draw(reply) {
+      importance = reply;
+      drawTable();
+    },
+  });
+  drawTable();
+  return h("div", nothing, content);
+}
+
+function toleranceInput(page) {
+  const onchange = ({ target }) => target.reportValidity() && page.set({ tolerance: target.value });
+  const input = h("input.short", {
+    type: "number",
+    min: 0,
+    step: "any",
+    value: page.get("tolerance"),
+    onchange,
+  });
+  return {
+    element: h("label.inline", "Near-best is within", input, "of the best"),
+    suggest: (tolerance) => (input.placeholder = tolerance === null ? "" : number(tolerance, 2)),
+  };
+}
+
+function rangeTable(page, session, places, importance, nearBest) {
+  const rows = places.map((place) => ({
+    parameter: session.parameters[place],
+    effect: importance?.parameters[place],
+    range: nearBest?.parameters[place],
+  }));
+  const most = Math.max(0.01, ...(importance?.parameters ?? []).map((each) => each.total));
+  const bar = ({ effect }) => {
+    if (!effect) return h("span.muted", importance ? "withheld" : "…");
+    const title = `${percent(effect.main)} alone, ${percent(effect.total)} with its interactions`;
+    const shares = meter([effect.main / most], [(effect.total - effect.main) / most, "pale"]);
+    return h("span.measured", { title }, h("span", percent(effect.total)), shares);
+  };
+  const columns = [
+    {
+      title: "Parameter",
+      sort: "place",
+      class: "label",
+      cell: ({ parameter }) => h("span", { title: parameter.name }, parameter.name),
+    },
+    { title: "Importance", sort: "-importance", class: "effect", cell: bar },
+    {
+      title: "Near-best runs, between the bounds",
+      class: "wide",
+      cell: (row) => row.range && rangeTrack(row, session.best),
+    },
+    { title: "Their range", class: "extent", cell: (row) => row.range && rangeText(row) },
+    {
+      title: "Of bounds",
+      sort: "share",
+      class: "number",
+      cell: ({ range }) =>
+        range && h("span", { class: range.share > NARROW && "muted" }, percent(range.share)),
+    },
+  ];
+  const sorting = { current: page.get("sort") ?? "-importance", choose: (sort) => page.set({ sort }) };
+  const keys = { importance: (row) => row.effect?.total, share: (row) => row.range?.share };
+  const name = sorting.current.replace(/^-/, "");
+  const keyOf = Object.hasOwn(keys, name) ? keys[name] : (row) => session.parameters.indexOf(row.parameter);
+  rows.sort((a, b) => (sorting.current === name ? 1 : -1) * (keyOf(a) - keyOf(b)) || 0);
+  return table(columns, rows, { sorting, key: (row) => row.parameter.name, class: "ranges" });
+}
+
+function rangeTrack({ parameter, range }, best) {
+  const band = (kind, from, to) => {
+    const [left, right] = [toUnit(parameter, from), toUnit(parameter, to)];
+    return h("i", { class: kind, style: { left: at(left), width: at(right - left) } });
+  };
+  const title = parameter.values
+    ? parameter.values.join(", ")
+    : `Bounds: ${parameter.low} to ${parameter.high}`;
+  return h(
+    "span.track",
+    { title },
+    band("band", range.low, range.high),
+    band("core", range.lower_quartile, range.upper_quartile),
+    best && h("i.tick", { style: { left: at(unitOfValue(parameter, best.parameters[parameter.name])) } }),
+  );
+}
+
+function rangeText({ parameter, range }) {
+  const [low, high] = [range.low, range.high].map((end) =>
+    numberLabel(parameter, end, digitsFor(parameter, Math.max(range.share, 1e-4) / 3)),
+  );
+  return low === high ? low : `${low} to ${high}`;
+}
+
+function importanceVerdict(importance) {
+  if (!importance) return "Fitting a surrogate to tell which parameters matter…";
+  const { withheld, surrogate, skill, min_skill: least, n_used: used } = importance;
+  const basis = `${surrogate}, fitted to ${count(used, "well-spread run")}, has a cross-validated R² of ${skill?.toFixed(2).replace("-", "−")}`;
+  const title = h("strong", withheld ? "Importance is withheld: " : "Importance ");
+  if (withheld === "too-few-trials")
+    return [title, `${count(used, "distinct run")} cannot test a surrogate.`];
+  if (withheld === "no-variation") return [title, "every run has the same value."];
+  if (withheld) return [title, `the best surrogate, a ${basis}, and it takes ${least}.`];
+  return [
+    title,
+    `is the share of the value's variance between the bounds: dark alone, pale with other parameters. It comes from a surrogate, so trust it as far as that predicts: this ${basis}.`,
+  ];
+}
+
+function nearBestVerdict(session, { n_trials: total, n_used: used, threshold }) {
+  if (!total) return `${whyNoBest(session)}, so none is near the best.`;
+  const side = session.direction === "maximize" ? "at least" : "at most";
+  return [
+    h("strong", "Near-best "),
+    `${total === 1 ? "is" : "are"} the ${count(total, "feasible run")} with a value of ${side} ${number(threshold)}`,
+    used < total && `, of which ${whole(used)} were sampled`,
+    ": dark is their middle half, the tick the best. A wide range shows that a parameter is not pinned down; a narrow one may only show where the search looked.",
+  ];
+}

@@ -1,0 +1,152 @@
+// The frame of a session's views: its name, actions, key figures and tabs.
+
+import { convergence, sessionPath } from "../api.js";
+import { h, patch } from "../dom.js";
+import { count, duration, NONE, number, whole } from "../format.js";
+import { sessionAddress } from "../page.js";
+import { deadEnd, stat } from "../widgets.js";
+import { actionButtons } from "./actions.js";
+import { algorithmView } from "./algorithm.js";
+import { archiveView } from "./archive.js";
+import { overviewView } from "./overview.js";
+import { parametersView } from "./parameters.js";
+import {
+  bestValue,
+  budgetMeter,
+  description,
+  runsDone,
+  statusBadge,
+  timeLeft,
+  whyNoBest,
+} from "./summary.js";
+import { bestView, trialView } from "./trial.js";
+import { workersView } from "./workers.js";
+
+const TABS = new Map([
+  ["", ["Overview", overviewView]],
+  ["best", ["Best", bestView]],
+  ["parameters", ["Parameters", parametersView]],
+  ["algorithm", ["Algorithm", algorithmView]],
+  ["workers", ["Workers", workersView]],
+  ["archive", ["Archive", archiveView]],
+]);
+const STOP_REASONS = { budget: "the budget is spent", exhausted: "every point has been run" };
+
+// So that going from tab to tab does not blank the frame.
+let lastSeen = null;
+
+export function sessionView(page) {
+  const [, name, tab = ""] = page.path;
+  const view = tab === "trials" ? trialView : TABS.get(tab)?.[1];
+  if (!view) return deadEnd("There is no such page", "Check the address.");
+  const [top, body] = [h("div.stack"), h("div")];
+  // What the frame shares with its view. It calls the `watchers` with any news, and `version` changes with each result.
+  const live = {
+    read: (rest, ...more) => page.read(sessionPath(name, rest), ...more),
+    watchers: [],
+    version: () => [live.session.created_at, live.session.counts.completed, live.session.counts.failed],
+  };
+
+  function draw({ session, pace }) {
+    const isNew = live.session?.created_at !== session.created_at;
+    // Deleted and made again: what the view has loaded is another session's.
+    if (isNew && live.session) {
+      lastSeen = null;
+      return dispatchEvent(new Event("hashchange"));
+    }
+    lastSeen = Object.assign(live, { session, pace });
+    patch(top, heading(page, session, pace), failureNotice(session), figures(session, pace));
+    if (isNew) body.append(view(page, live));
+    live.watchers.forEach((watcher) => watcher());
+  }
+
+  async function load() {
+    const [session, lines] = await Promise.all([live.read(), convergence([name], 2, page.signal)]);
+    return { session, pace: lines.get(name) };
+  }
+
+  if (lastSeen?.session.name === name) draw(lastSeen);
+  page.follow({ load, draw });
+  return h("div.stack", top, tabs(name, tab === "trials" ? "archive" : tab), body);
+}
+
+function tabs(name, current) {
+  const link = ([tab, [label]]) =>
+    h(
+      "a",
+      { href: sessionAddress(name, ...(tab ? [tab] : [])), "aria-current": tab === current && "page" },
+      label,
+    );
+  const element = h("nav.tabs", { "aria-label": "Views of the session" }, [...TABS].map(link));
+  requestAnimationFrame(
+    () => (element.scrollLeft = element.querySelector("[aria-current]").offsetLeft - 120),
+  );
+  return element;
+}
+
+function heading(page, session, pace) {
+  const title = h("div.titled", h("h1", session.name), statusBadge(session, pace));
+  return h(
+    "header.heading",
+    h("div", title, h("p.muted", description(session), session.noisy && " · noisy")),
+    page.canAct && h("div.tools", actionButtons(page, session)),
+  );
+}
+
+function failureNotice(session) {
+  if (session.status !== "paused" || session.pause_reason !== "failures") return null;
+  return h(
+    "div.alert",
+    { role: "alert", "data-key": "failures" },
+    h("strong", `Paused after ${count(session.consecutive_failures, "failure")} in a row.`),
+    " Fix the model, then resume. The last error was:",
+    h("pre", session.last_error),
+  );
+}
+
+function figures(session, pace) {
+  const { counts, best } = session;
+  const others = ["failed", "queued", "imported"].filter((kind) => counts[kind]);
+  const trial = best && h("a", { href: sessionAddress(session.name, "best") }, `trial ${best.id}`);
+  const runs = [whole(runsDone(session)), h("span.of", ` of ${whole(session.budget)}`)];
+  const mean = session.mean_run_seconds;
+  return h(
+    "dl.stats",
+    { "data-key": "figures" },
+    stat(
+      "Best value",
+      number(bestValue(session), 6),
+      best ? [session.noisy && "estimated mean at ", trial] : whyNoBest(session),
+    ),
+    lastImprovement(session, pace),
+    stat("Runs", runs, [
+      budgetMeter(session),
+      others.map((kind) => `${whole(counts[kind])} ${kind}`).join(" · "),
+    ]),
+    stat(
+      "Active workers",
+      pace ? whole(pace.active_workers) : NONE,
+      mean != null && `${duration(mean)} a run`,
+    ),
+    stat("Time left", timeLeft(pace), outlook(session, pace)),
+  );
+}
+
+function lastImprovement(session, pace) {
+  const run = pace?.improvements.run.at(-1);
+  if (!run) return stat("Last improved", NONE);
+  const since = pace.n_results - run;
+  const value = since ? [whole(since), h("span.of", since === 1 ? " run ago" : " runs ago")] : "Latest run";
+  return stat("Last improved", value, `at run ${whole(run)}${session.noisy ? ", by single runs" : ""}`);
+}
+
+function outlook(session, pace) {
+  if (session.status === "finished")
+    return (
+      STOP_REASONS[session.stop_reason] ??
+      `the search has ${session.stop_reason === "converged" ? "converged" : `ended: ${session.stop_reason}`}`
+    );
+  if (session.status === "paused") return "paused";
+  if (pace?.seconds_left != null) return "at the recent pace";
+  return pace?.active_workers ? "known once a run ends" : "waiting for workers";
+}
