@@ -4,7 +4,15 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self, Union
 
-from pydantic import BaseModel, ConfigDict, Field, PlainSerializer, PlainValidator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+    model_validator,
+)
 
 from optim_core.algorithms.base import Options
 from optim_core.algorithms.registry import ALGORITHMS, DEFAULT_ALGORITHM
@@ -62,6 +70,13 @@ class Definition(BaseModel):
     seed: int | None = Field(default=None, ge=0, le=MAX_SEED, description="Chosen at random if left out.")
     noisy: bool = Field(default=False, description="The same parameters can give different values.")
     linear_constraints: tuple[LinearConstraint, ...] = Field(default=(), max_length=MAX_LINEAR_CONSTRAINTS)
+
+    @field_validator("budget", "seed", mode="before")
+    @classmethod
+    def _refuse_truth_values(cls, value: object) -> object:
+        if isinstance(value, bool):
+            raise ValueError("give a whole number, not true or false")
+        return value
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -120,11 +120,13 @@ class GrowingRBF:
 
 
 class ArchiveRBF:
-    """The RBF of an archive's median-capped merits. A cache: a new one gives the very same surface."""
+    """The RBF of an archive's merits. A cache: a new one gives the very same surface."""
 
-    def __init__(self, archive: Archive, max_points: int = 1000, smoothing: float = 0.0) -> None:
+    def __init__(
+        self, archive: Archive, max_points: int = 1000, smoothing: float = 0.0, capped: bool = True
+    ) -> None:
         """`smoothing` is a ridge: ripples much shorter than its cube root are passed over."""
-        self._archive, self._smoothing = archive, smoothing
+        self._archive, self._smoothing, self._capped = archive, smoothing, capped
         self.max_points = max_points
         #: The trials that the last surface was fitted to, in the order of its centres.
         self.trials: Ids = np.zeros(0, dtype=np.intp)
@@ -142,7 +144,8 @@ class ArchiveRBF:
             for trial in trials[self._system.size :]:
                 self._system.add(archive.points[trial])
             self.trials = trials
-            self._surface = self._system.fit(capped_at_median(archive, trials))
+            values = capped_at_median(archive, trials) if self._capped else archive.merits(trials)
+            self._surface = self._system.fit(values)
             self._fitted_to = (since, archive.n_results)
         return self._surface
 
