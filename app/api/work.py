@@ -11,7 +11,7 @@ from app.api.bodies import read_model
 from app.api.context import service_of
 from app.api.openapi import json_body, refusals
 from app.api.replies import JsonReply, lease_expiry, show_best, show_suggested, show_trial
-from app.service import leases, limits
+from app.service import limits
 from app.service.errors import Fault, Invalid
 from app.service.reports import Report
 from app.service.suggestions import Order
@@ -78,8 +78,8 @@ async def suggest(request: Request) -> Response:
     body = await read_model(request, SuggestRequest)
     caller_of(request).require_session(body.session)
     service = service_of(request)
-    order = Order(body.session, body.count, body.worker, body.request_id, body.lease_seconds)
-    offer = await service.suggest(order, body.wait, request.is_disconnected)
+    order = Order(body.count, body.worker, body.request_id, body.lease_seconds)
+    offer = await service.suggest(body.session, order, body.wait, request.is_disconnected)
     if offer is None:
         return Response(status_code=_CLIENT_HUNG_UP)
     has_waited = (
@@ -158,7 +158,7 @@ async def release(request: Request) -> Response:
     """Hand a trial back, at no cost to its attempts. It is the next to go out."""
     body = await read_model(request, TrialRequest)
     caller_of(request).require_session(body.session)
-    lease = await service_of(request).change(leases.release, body.session, body.trial, body.worker)
+    lease = await service_of(request).release(body.session, body.trial, body.worker)
     reply: replies.Released = {
         "trial": show_trial(lease.trial, lease.downtime),
         "status": lease.session.status,

@@ -1,14 +1,15 @@
 """Finding a session, and the one way to change it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from difflib import get_close_matches
+from typing import Any
 
 from sqlalchemy import Connection
 
-from app.service.errors import UnknownSession, UnknownTrial
+from app.service.errors import Refusal, UnknownSession, UnknownTrial
 from app.store import sessions, trials
 from app.store.database import Database
 from app.store.records import Moment, SessionRecord, TrialRecord, TrialState
@@ -16,11 +17,31 @@ from app.store.records import Moment, SessionRecord, TrialRecord, TrialState
 
 @dataclass(slots=True)
 class Change:
-    """A locked session. What is set on `session` is stored when the transaction ends."""
+    """A locked session. What is set on `session` or given to `keep` is stored at the end."""
 
     connection: Connection
     session: SessionRecord
     moment: Moment
+    _trials: dict[int, TrialRecord] = field(default_factory=dict)
+    _unsaved: dict[int, TrialRecord] = field(default_factory=dict)
+
+    def read_ahead(self, trial_ids: Collection[int]) -> None:
+        found = trials.find_many(self.connection, self.session.id, list(trial_ids))
+        self._trials = {trial.id: trial for trial in found} | self._trials
+
+    def trial(self, trial_id: int) -> TrialRecord:
+        if trial_id not in self._trials:
+            self._trials[trial_id] = require_trial(self.connection, self.session, trial_id)
+        return self._trials[trial_id]
+
+    def keep(self, trial: TrialRecord) -> None:
+        self._trials[trial.id] = self._unsaved[trial.id] = trial
+
+    def flush(self) -> None:
+        """Write the kept trials now, so that a query sees them."""
+        if self._unsaved:
+            trials.save(self.connection, self._unsaved.values())
+            self._unsaved.clear()
 
     def count(self, state: TrialState, step: int) -> None:
         counter = f"n_{state}"
@@ -47,11 +68,30 @@ def changing_on(database: Database, connection: Connection, name: str) -> Iterat
             raise unknown_session(connection, name)
         before, moment = found
         session = copy(before)
-        yield Change(connection, session, moment)
+        change = Change(connection, session, moment)
+        yield change
+        change.flush()
         if session != before:
             session.revision += 1
             session.updated_at = moment.now
             sessions.save(connection, session, before)
+
+
+# A trial's id, and what to do with it. If that refuses, it must do so before it changes anything.
+Step = tuple[int, Callable[[Change, TrialRecord], Any]]
+
+
+def take_steps(database: Database, name: str, steps: Sequence[Step]) -> tuple[list[Any], int]:
+    """In one transaction. Gives each step's answer or refusal, and the session's revision after them."""
+    answers: list[Any] = []
+    with changing(database, name) as change:
+        change.read_ahead({trial_id for trial_id, _ in steps} | {change.session.best_id or 0})
+        for trial_id, act in steps:
+            try:
+                answers.append(act(change, change.trial(trial_id)))
+            except Refusal as refusal:
+                answers.append(refusal)
+    return answers, change.session.revision
 
 
 def require_session(connection: Connection, name: str) -> tuple[SessionRecord, Moment]:

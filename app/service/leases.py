@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from app.service.changes import Change, changing, require_trial
+from app.service.changes import Change, changing
 from app.service.limits import MAX_LEASE_SECONDS
 from app.service.reports import Outcome
 from app.service.results import finish
@@ -48,33 +48,27 @@ def keep_alive(change: Change, trial: TrialRecord) -> None:
     ran_out = trial.state == "queued" and trial.started_at is not None
     if trial.state == "pending" or ran_out:
         _renew(change, trial)
-        trials.save(change.connection, trial)
+        change.keep(trial)
 
 
 def _is_held_by_another(trial: TrialRecord, worker: str | None) -> bool:
     return worker is not None and trial.worker not in (None, worker)
 
 
-def heartbeat(
-    database: Database, name: str, trial_id: int, worker: str | None, seconds: float | None
-) -> Lease:
-    with changing(database, name) as change:
-        trial = require_trial(change.connection, change.session, trial_id)
-        if not _is_held_by_another(trial, worker):
-            trial.lease_seconds = seconds or trial.lease_seconds
-        keep_alive(change, trial)
+def heartbeat(change: Change, trial: TrialRecord, *, worker: str | None, seconds: float | None) -> Lease:
+    if not _is_held_by_another(trial, worker):
+        trial.lease_seconds = seconds or trial.lease_seconds
+    keep_alive(change, trial)
     return Lease(change.session, trial, change.moment.downtime)
 
 
-def release(database: Database, name: str, trial_id: int, worker: str | None) -> Lease:
-    with changing(database, name) as change:
-        trial = require_trial(change.connection, change.session, trial_id)
-        is_out = trial.state in ("pending", "queued") and trial.started_at is not None
-        if is_out and not _is_held_by_another(trial, worker):
-            change.move(trial, "queued")
-            trial.attempt -= 1
-            trial.worker = trial.started_at = trial.lease_seconds = None
-            trials.save(change.connection, trial)
+def release(change: Change, trial: TrialRecord, *, worker: str | None) -> Lease:
+    is_out = trial.state in ("pending", "queued") and trial.started_at is not None
+    if is_out and not _is_held_by_another(trial, worker):
+        change.move(trial, "queued")
+        trial.attempt -= 1
+        trial.worker = trial.started_at = trial.lease_seconds = None
+        change.keep(trial)
     return Lease(change.session, trial, change.moment.downtime)
 
 
@@ -84,7 +78,7 @@ def expire(database: Database, name: str) -> None:
         for trial in trials.expired(change.connection, change.session.id, change.moment.service_time):
             if trial.attempt < MAX_ATTEMPTS:
                 change.move(trial, "queued")
-                trials.save(change.connection, trial)
+                change.keep(trial)
             else:
                 trial.written_off = True
                 error = f"no result in {MAX_ATTEMPTS} attempts: each time the lease expired"

@@ -1,17 +1,17 @@
 """Stores results: the work of /observe."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from itertools import takewhile
 from typing import Any
 
-from app.service.changes import Change, changing, require_trial
+from app.service.changes import Change
 from app.service.errors import Conflict, Fault, Invalid
 from app.service.limits import MAX_METRICS
 from app.service.points import as_run, load_definition
 from app.service.reports import RESIDUAL_TYPE, Outcome, Report
 from app.store import trials
-from app.store.database import Database
 from app.store.records import SessionRecord, TrialRecord
 
 
@@ -20,37 +20,32 @@ class Observation:
     session: SessionRecord
     trial: TrialRecord
     best: TrialRecord | None
-    is_repeat: bool
 
 
 def observe(
-    database: Database,
-    name: str,
-    trial_id: int,
+    change: Change,
+    trial: TrialRecord,
+    *,
     report: Report,
     parameters: Mapping[str, Any] | None,
     worker: str | None,
 ) -> Observation:
-    with changing(database, name) as change:
-        connection, session = change.connection, change.session
-        trial = require_trial(connection, session, trial_id)
-        point, point_key = None, trial.point_key
-        if parameters:
-            point, point_key = as_run(load_definition(connection, session), trial.parameters, parameters)
-        outcome = report.outcome(point)
-        is_repeat = trial.result_key is not None
-        if is_repeat and trial.result_key != outcome.key:
-            raise _contradiction(session, trial)
-        if not is_repeat:
-            if worker and worker != trial.worker:
-                # The trial went to another worker since, so its start is not this run's.
-                trial.worker, trial.started_at = worker, None if trial.worker else trial.started_at
-            trial.parameters_as_run, trial.point_key = point, point_key
-            finish(change, trial, outcome)
-        best = trial if session.best_id == trial.id else None
-        if best is None and session.best_id is not None:
-            best = trials.find(connection, session.id, session.best_id)
-    return Observation(session, trial, best, is_repeat)
+    session, point, point_key = change.session, None, trial.point_key
+    if parameters:
+        point, point_key = as_run(load_definition(change.connection, session), trial.parameters, parameters)
+    outcome = report.outcome(point)
+    if trial.result_key is None:
+        trial = replace(trial, parameters_as_run=point, point_key=point_key)
+        if worker and trial.worker not in (None, worker):
+            # The trial went to another worker since, so its start is not this run's.
+            trial.started_at = None
+        trial.worker = worker or trial.worker
+        finish(change, trial, outcome)
+    elif trial.result_key != outcome.key:
+        raise _contradiction(session, trial)
+    return Observation(
+        copy(session), trial, None if session.best_id is None else change.trial(session.best_id)
+    )
 
 
 def _contradiction(session: SessionRecord, trial: TrialRecord) -> Conflict:
@@ -64,7 +59,7 @@ def _contradiction(session: SessionRecord, trial: TrialRecord) -> Conflict:
 def finish(change: Change, trial: TrialRecord, outcome: Outcome) -> None:
     """End a trial that was to be run."""
     apply_outcome(change, trial, outcome)
-    trials.save(change.connection, trial)
+    change.keep(trial)
     if outcome.residuals:
         trials.add_residuals(change.connection, trial.session_id, trial.id, outcome.residuals)
     if outcome.error is None:
@@ -78,8 +73,10 @@ def finish(change: Change, trial: TrialRecord, outcome: Outcome) -> None:
 def apply_outcome(change: Change, trial: TrialRecord, outcome: Outcome) -> None:
     """Put a result on the trial's record and into the session's totals."""
     session = change.session
-    session.metric_names = _with_names(session.metric_names, outcome.metrics or (), "metrics")
-    session.constraint_names = _with_names(session.constraint_names, outcome.constraints or (), "constraints")
+    session.metric_names, session.constraint_names = (
+        _with_names(session.metric_names, outcome.metrics or (), "metrics"),
+        _with_names(session.constraint_names, outcome.constraints or (), "constraints"),
+    )
     change.move(trial, "completed" if outcome.error is None else "failed")
     trial.result_order = trial.result_order or session.n_results
     trial.result_key, trial.finished_at = outcome.key, change.moment.now
@@ -128,6 +125,7 @@ def _count_failure(change: Change, trial: TrialRecord) -> None:
     session.consecutive_failures += 1
     if limit is None or session.consecutive_failures < limit or session.pause_reason:
         return
+    change.flush()
     before = trials.states_between(change.connection, session.id, trial.id - limit, trial.id - 1)
     onward = trials.states_between(change.connection, session.id, trial.id, trial.id + limit)
     neighbours = sum(len(list(takewhile("failed".__eq__, side))) for side in (before[::-1], onward))

@@ -2,15 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
 
 from app.service import leases, results, sessions, suggestions
+from app.service.batches import Batcher
+from app.service.changes import Step, take_steps
 from app.service.engines import EngineCache
 from app.service.errors import Refusal
+from app.service.leases import Lease
 from app.service.reports import Report
 from app.service.results import Observation
 from app.service.suggestions import Offer, Order
@@ -24,6 +27,7 @@ logger = logging.getLogger("thalweg")
 P = ParamSpec("P")
 T = TypeVar("T")
 UseCase = Callable[Concatenate[Database, P], T]
+IsGone = Callable[[], Awaitable[bool]]
 
 # Together they stay within the database's pool of connections.
 _THREADS = {"proposals": 12, "writes": 6, "lookups": 2, "definitions": 2, "reads": 4, "bulk": 2, "upkeep": 2}
@@ -49,6 +53,8 @@ class Service:
         self.can_write = True
         self._pools = {kind: ThreadPoolExecutor(size, f"thalweg-{kind}") for kind, size in _THREADS.items()}
         self._writing, self._proposing = _SessionLocks(), _SessionLocks()
+        self._steps: Batcher[Step, Any] = Batcher(self._take_steps)
+        self._orders = Batcher(self._fill_orders)
         self._recommending: dict[str, asyncio.Task[None]] = {}
 
     def _run(self, pool: str, work: Callable[..., T], /, *args: Any, **kwargs: Any) -> Awaitable[T]:
@@ -83,18 +89,24 @@ class Service:
         **kwargs: P.kwargs,
     ) -> T:
         """Call `work(database, name, ...)`, which may give the session's long polls something."""
-        result = await self._write(work, name, *args, **kwargs)
+        async with self._writing[name]:
+            result = await self._run("writes", work, name, *args, **kwargs)
         self.waiting.wake(name)
         return result
 
-    async def _write(self, work: Callable[..., T], name: str, /, *args: Any, **kwargs: Any) -> T:
+    async def _take_steps(self, name: str, steps: list[Step]) -> list[Any]:
         async with self._writing[name]:
-            return await self._run("writes", work, name, *args, **kwargs)
+            answers, revision = await self._run("writes", take_steps, name, steps)
+        self.waiting.compare([name], {name: revision})
+        return answers
 
-    async def heartbeat(
-        self, name: str, trial_id: int, worker: str | None, seconds: float | None
-    ) -> leases.Lease:
-        return await self._write(leases.heartbeat, name, trial_id, worker, seconds)
+    async def heartbeat(self, name: str, trial_id: int, worker: str | None, seconds: float | None) -> Lease:
+        return await self._steps.submit(
+            name, (trial_id, partial(leases.heartbeat, worker=worker, seconds=seconds))
+        )
+
+    async def release(self, name: str, trial_id: int, worker: str | None) -> Lease:
+        return await self._steps.submit(name, (trial_id, partial(leases.release, worker=worker)))
 
     async def observe(
         self,
@@ -104,7 +116,8 @@ class Service:
         parameters: Mapping[str, Any] | None,
         worker: str | None,
     ) -> Observation:
-        observation = await self.change(results.observe, name, trial_id, report, parameters, worker)
+        act = partial(results.observe, report=report, parameters=parameters, worker=worker)
+        observation: Observation = await self._steps.submit(name, (trial_id, act))
         if observation.session.status == "finished" and observation.session.best_is_stale:
             # The reply to the last result is taken for the answer, and no run is left to delay.
             try:
@@ -138,20 +151,18 @@ class Service:
             except Exception:
                 logger.exception("the recommendation failed", extra={"session": name})
 
-    async def suggest(
-        self, order: Order, wait: float, is_gone: Callable[[], Awaitable[bool]]
-    ) -> Offer | None:
+    async def suggest(self, name: str, order: Order, wait: float, is_gone: IsGone) -> Offer | None:
         """None if the client hung up: a trial lent to nobody would be idle for a whole lease."""
         deadline = asyncio.get_running_loop().time() + wait
-        offer = await self._offer(order, is_gone)
+        offer = await self._offer(name, order, is_gone)
         if offer is None or not wait or offer.status != "wait":
             return offer
-        async with self.waiting.stand_in_line(order.session, offer.session.revision, deadline) as line:
+        async with self.waiting.stand_in_line(name, offer.session.revision, deadline) as line:
             while line and await self.waiting.until_changed(line, deadline):
                 line.worth_asking.clear()
                 is_empty = False
                 try:
-                    offer = await self._offer(order, is_gone)
+                    offer = await self._offer(name, order, is_gone)
                     if offer is None or offer.status != "wait":
                         break
                     line.empty_at, is_empty = offer.session.revision, True
@@ -161,17 +172,27 @@ class Service:
                         line.worth_asking.set()
         return offer
 
-    async def _offer(self, order: Order, is_gone: Callable[[], Awaitable[bool]]) -> Offer | None:
-        async with self._proposing[order.session]:
-            if await is_gone():
-                return None
-            offer = await self._run("proposals", suggestions.suggest, self.engines, order)
+    async def _offer(self, name: str, order: Order, is_gone: IsGone) -> Offer | None:
+        offer = await self._orders.submit(name, (order, is_gone))
         # With a request_id, the client's retry will collect them.
-        if offer.trials and not order.request_id and await is_gone():
+        if offer and offer.trials and not order.request_id and await is_gone():
             for trial in offer.trials:
-                await self.change(leases.release, order.session, trial.id, order.worker)
+                await self.release(name, trial.id, order.worker)
             return None
         return offer
+
+    async def _fill_orders(self, name: str, waiting: list[tuple[Order, IsGone]]) -> Sequence[Offer | None]:
+        async with self._proposing[name]:
+            orders = []
+            for order, is_gone in waiting:
+                if await is_gone():
+                    break
+                orders.append(order)
+            return (
+                await self._run("proposals", suggestions.suggest, self.engines, name, orders)
+                if orders
+                else [None]
+            )
 
     def close(self) -> None:
         for pool in self._pools.values():

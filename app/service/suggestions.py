@@ -5,6 +5,7 @@ import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any, Literal
 
 from sqlalchemy import Connection
@@ -23,12 +24,13 @@ SuggestStatus = Literal["ok", "wait", "paused", "finished"]
 
 _MOST_RACES = 20
 # A large count is cut short after this long, before clients and proxies give up on the reply.
-_PROPOSAL_SECONDS = 20.0
+_ORDER_SECONDS = 20.0
+# After this long, the orders served so far are answered, and do not wait for their neighbours' proposals.
+_BATCH_SECONDS = 0.05
 
 
 @dataclass(frozen=True, slots=True)
 class Order:
-    session: str
     count: int = 1
     worker: str | None = None
     request_id: str | None = None
@@ -40,7 +42,6 @@ class Offer:
     session: SessionRecord
     trials: Sequence[TrialRecord] = ()
     downtime: float = 0.0
-    is_repeat: bool = False
 
     @property
     def status(self) -> SuggestStatus:
@@ -57,38 +58,72 @@ class _Proposal:
     is_stalled: bool
 
 
-def suggest(database: Database, engines: EngineCache, order: Order) -> Offer:
+def suggest(database: Database, engines: EngineCache, name: str, orders: Sequence[Order]) -> list[Offer]:
+    """Offers for the first few orders, and for at least one."""
     for _ in range(_MOST_RACES):
         try:
-            if offer := _try(database, engines, order):
-                return offer
+            if offers := _try(database, engines, name, orders):
+                return offers
         except LostRace:
             continue
-        leases.expire(database, order.session)
-    raise Unavailable(f"Session {order.session!r} kept changing while a trial was prepared. Ask again.")
+        leases.expire(database, name)
+    raise Unavailable(f"Session {name!r} kept changing while a trial was prepared. Ask again.")
 
 
-def _try(database: Database, engines: EngineCache, order: Order) -> Offer | None:
-    """None if leases must be expired first."""
+def _try(database: Database, engines: EngineCache, name: str, orders: Sequence[Order]) -> list[Offer]:
+    """Nothing if leases must be expired first, or the queue emptied meanwhile."""
     with database.read() as connection:
-        database.take_turn(connection, zlib.crc32(order.session.encode()) >> 1)
-        found = sessions.find(connection, order.session)
+        database.take_turn(connection, zlib.crc32(name.encode()) >> 1)
+        found = sessions.find(connection, name)
         if found is None:
-            raise unknown_session(connection, order.session)
+            raise unknown_session(connection, name)
         session, _, has_expired_lease = found
-        if order.request_id and (given := trials.find_request(connection, session.id, order.request_id)):
-            return _repeat(database, connection, order, given)
+        request_ids = [order.request_id for order in orders if order.request_id]
+        answered = trials.find_requests(connection, session.id, request_ids) if request_ids else {}
+        if given := answered.get(orders[0].request_id or ""):
+            with changing_on(database, connection, name) as change:
+                return [_repeat(change, orders[0], given)]
         if has_expired_lease:
-            return None
-        if session.status != "running":
-            return Offer(session)
-        if order.count <= session.n_queued or not _may_propose(session):
-            return _commit(database, connection, order, session, None) if session.n_queued else Offer(session)
-        with engines.borrow(connection, session) as loaded:
-            proposal = _propose(loaded.engine, order.count - session.n_queued)
-            offer = _commit(database, connection, order, session, proposal)
-            loaded.state_version += 1
-        return offer
+            return []
+        return _serve(database, connection, engines, session, _before_any_repeat(orders, set(answered)))
+
+
+def _before_any_repeat(orders: Sequence[Order], known: set[str]) -> Sequence[Order]:
+    for place, order in enumerate(orders):
+        if order.request_id in known:
+            return orders[:place]
+        if order.request_id:
+            known.add(order.request_id)
+    return orders
+
+
+def _repeat(change: Change, order: Order, given: list[int]) -> Offer:
+    same = trials.find_many(change.connection, change.session.id, given)
+    for trial in same:
+        if trial.state == "queued" and trial.started_at is None:
+            leases.lend(change, trial, order.worker, order.lease_seconds)
+            change.keep(trial)
+        elif trial.lease_deadline is None or trial.lease_deadline <= change.moment.service_time:
+            leases.keep_alive(change, trial)
+    return Offer(change.session, same, change.moment.downtime)
+
+
+def _serve(
+    database: Database,
+    connection: Connection,
+    engines: EngineCache,
+    seen: SessionRecord,
+    orders: Sequence[Order],
+) -> list[Offer]:
+    if seen.status != "running" or not (seen.n_queued or _may_propose(seen)):
+        return [Offer(seen)] * len(orders)
+    if sum(order.count for order in orders) <= seen.n_queued or not _may_propose(seen):
+        return _commit(database, connection, seen, orders, None)
+    with engines.borrow(connection, seen) as loaded:
+        proposal, n_served = _propose(loaded.engine, orders, seen.n_queued)
+        offers = _commit(database, connection, seen, orders[:n_served], proposal)
+        loaded.state_version += 1
+    return offers
 
 
 def _may_propose(session: SessionRecord) -> bool:
@@ -96,80 +131,91 @@ def _may_propose(session: SessionRecord) -> bool:
     return session.budget_used < session.budget and not session.search_ended and not is_stalled
 
 
-def _repeat(database: Database, connection: Connection, order: Order, given: list[int]) -> Offer:
-    with changing_on(database, connection, order.session) as change:
-        same = trials.find_many(connection, change.session.id, given)
-        for trial in same:
-            if trial.state == "queued" and trial.started_at is None:
-                leases.lend(change, trial, order.worker, order.lease_seconds)
-                trials.save(connection, trial)
-            elif (trial.lease_deadline or 0.0) <= change.moment.service_time or trial.state == "queued":
-                leases.keep_alive(change, trial)
-    return Offer(change.session, same, change.moment.downtime, is_repeat=True)
-
-
-def _propose(engine: Engine, count: int) -> _Proposal:
+def _propose(engine: Engine, orders: Sequence[Order], n_queued: int) -> tuple[_Proposal, int]:
+    """The points that the queue cannot supply, and how many orders they are for."""
     points: list[tuple[int, Point, str]] = []
-    stop_at = time.monotonic() + _PROPOSAL_SECONDS
-    while (trial := engine.ask()) is not None:
-        points.append((trial.id, trial.parameters, trial.origin))
-        if len(points) == count or time.monotonic() > stop_at:
+    started, wanted, is_stalled, n_served = time.monotonic(), -n_queued, False, 0
+    for order in orders:
+        wanted, n_served = wanted + order.count, n_served + 1
+        while len(points) < wanted and not is_stalled:
+            if (trial := engine.ask()) is None:
+                is_stalled = True
+                break
+            points.append((trial.id, trial.parameters, trial.origin))
+            if time.monotonic() > started + _ORDER_SECONDS:
+                break
+        if time.monotonic() > started + _BATCH_SECONDS:
             break
     search_ended = None if engine.stop_reason == "budget" else engine.stop_reason
     state = json.dumps(engine.state(), separators=(",", ":"))
-    return _Proposal(points, state, dict(engine.diagnostics()), search_ended, is_stalled=trial is None)
+    return _Proposal(points, state, dict(engine.diagnostics()), search_ended, is_stalled), n_served
 
 
 def _commit(
-    database: Database, connection: Connection, order: Order, seen: SessionRecord, proposal: _Proposal | None
-) -> Offer:
+    database: Database,
+    connection: Connection,
+    seen: SessionRecord,
+    orders: Sequence[Order],
+    proposal: _Proposal | None,
+) -> list[Offer]:
     """Store state and trials together, provided that nobody else has since `seen` was read."""
-    with changing_on(database, connection, order.session) as change:
+    with changing_on(database, connection, seen.name) as change:
         session = change.session
-        is_overtaken = _basis(session) != _basis(seen) if proposal else not session.n_queued
-        if is_overtaken or session.id != seen.id:
+        if session.id != seen.id or (proposal and _basis(session) != _basis(seen)):
             raise LostRace
-        fresh = _store(change, order, seen, proposal) if proposal else []
-        given = _lend_queued(change, order, order.count - len(fresh)) + fresh
-        if given and order.request_id:
-            trial_ids = [trial.id for trial in given]
-            if not trials.add_request(connection, session.id, order.request_id, trial_ids):
-                raise LostRace
-    if not given and session.status == "running" and _may_propose(session):
-        # A result came in meanwhile. The older revision makes a long poll ask again at once.
-        return Offer(seen)
-    return Offer(session, given, change.moment.downtime)
+        fresh = _accept(change, seen, proposal) if proposal else []
+        from_queue = sum(order.count for order in orders) - len(fresh)
+        shares = _share_out(change, orders, _take_queued(change, from_queue, len(fresh)) + fresh)
+        trials.add(connection, fresh)
+        if not all(shares) and _may_propose(session) and not (proposal and proposal.is_stalled):
+            # Some queued trials got a late result meanwhile. The orders that counted on them go round again.
+            shares = shares[: shares.index([])]
+    # If a result came in after the algorithm stalled, the older revision makes a long poll ask again at once.
+    idle = seen if session.status == "running" and _may_propose(session) else session
+    return [Offer(session, share, change.moment.downtime) if share else Offer(idle) for share in shares]
 
 
 def _basis(session: SessionRecord) -> tuple[int, int, int]:
     return session.state_version, session.n_trials, session.budget
 
 
-def _store(change: Change, order: Order, seen: SessionRecord, proposal: _Proposal) -> list[TrialRecord]:
+def _accept(change: Change, seen: SessionRecord, proposal: _Proposal) -> list[TrialRecord]:
+    """Store the state, and make the records of its new trials."""
     session = change.session
-    fresh = [
-        TrialRecord(session.id, trial_id, "queued", origin, fingerprint(point), change.moment.now, point)
-        for trial_id, point, origin in proposal.points
-    ]
-    change.count("queued", len(fresh))
-    for trial in fresh:
-        leases.lend(change, trial, order.worker, order.lease_seconds)
-    trials.add(change.connection, fresh)
     sessions.save_state(change.connection, session.id, proposal.state, proposal.diagnostics)
     session.state_version += 1
     session.search_ended = proposal.search_ended
     session.stalled_at_result = seen.n_results if proposal.is_stalled else None
-    return fresh
+    change.count("queued", len(proposal.points))
+    return [
+        TrialRecord(session.id, trial_id, "queued", origin, fingerprint(point), change.moment.now, point)
+        for trial_id, point, origin in proposal.points
+    ]
 
 
-def _lend_queued(change: Change, order: Order, count: int) -> list[TrialRecord]:
-    if not (count and change.session.n_queued):
+def _take_queued(change: Change, count: int, n_fresh: int) -> list[TrialRecord]:
+    if not count or change.session.n_queued == n_fresh:
         return []
     queued = trials.page(change.connection, change.session.id, limit=count, state="queued")
     for trial in queued:
-        leases.lend(change, trial, order.worker, order.lease_seconds)
-        trials.save(change.connection, trial)
+        change.keep(trial)
     return queued
+
+
+def _share_out(
+    change: Change, orders: Sequence[Order], available: list[TrialRecord]
+) -> list[list[TrialRecord]]:
+    supply = iter(available)
+    shares = [list(islice(supply, order.count)) for order in orders]
+    given = {}
+    for order, share in zip(orders, shares, strict=True):
+        for trial in share:
+            leases.lend(change, trial, order.worker, order.lease_seconds)
+        if share and order.request_id:
+            given[order.request_id] = [trial.id for trial in share]
+    if given and not trials.add_requests(change.connection, change.session.id, given):
+        raise LostRace
+    return shares
 
 
 def recommend(database: Database, engines: EngineCache, name: str) -> None:

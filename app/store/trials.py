@@ -1,6 +1,6 @@
 """SQL for trials, their residuals and the requests that were given them."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
 
 from sqlalchemy import Connection, bindparam, exc, insert, select, update
@@ -35,8 +35,9 @@ _RESIDUALS = select(residuals.c.data).where(
     residuals.c.session_id == bindparam("session"), residuals.c.trial_id == bindparam("trial")
 )
 _INSERT_RESIDUALS = insert(residuals)
-_REQUEST = select(requests.c.trial_ids).where(
-    requests.c.session_id == bindparam("session"), requests.c.request_id == bindparam("request")
+_REQUESTS = select(requests.c.request_id, requests.c.trial_ids).where(
+    requests.c.session_id == bindparam("session"),
+    requests.c.request_id.in_(bindparam("requests", expanding=True)),
 )
 _INSERT_REQUEST = insert(requests)
 
@@ -51,9 +52,12 @@ def add(connection: Connection, new: Sequence[TrialRecord]) -> None:
         connection.execute(_INSERT, [{name: getattr(trial, name) for name in _NAMES} for trial in batch])
 
 
-def save(connection: Connection, trial: TrialRecord) -> None:
-    values = {name: getattr(trial, name) for name in _CHANGING}
-    connection.execute(_SAVE, {"session": trial.session_id, "trial": trial.id, **values})
+def save(connection: Connection, changed: Iterable[TrialRecord]) -> None:
+    rows = [
+        {"session": trial.session_id, "trial": trial.id} | {name: getattr(trial, name) for name in _CHANGING}
+        for trial in changed
+    ]
+    connection.execute(_SAVE, rows)
 
 
 def find(connection: Connection, session_id: int, trial_id: int) -> TrialRecord | None:
@@ -116,15 +120,17 @@ def find_residuals(connection: Connection, session_id: int, trial_id: int) -> by
     return connection.scalar(_RESIDUALS, {"session": session_id, "trial": trial_id})
 
 
-def add_request(connection: Connection, session_id: int, request_id: str, trial_ids: list[int]) -> bool:
-    """False if the request is already there; the transaction must then be given up."""
-    values = {"session_id": session_id, "request_id": request_id, "trial_ids": trial_ids}
+def add_requests(connection: Connection, session_id: int, given: Mapping[str, list[int]]) -> bool:
+    """Trial ids by request id. False if one is already there; the transaction must then be given up."""
+    rows = [{"session_id": session_id, "request_id": key, "trial_ids": ids} for key, ids in given.items()]
     try:
-        connection.execute(_INSERT_REQUEST, values)
+        connection.execute(_INSERT_REQUEST, rows)
     except exc.IntegrityError:
         return False
     return True
 
 
-def find_request(connection: Connection, session_id: int, request_id: str) -> list[int] | None:
-    return connection.scalar(_REQUEST, {"session": session_id, "request": request_id})
+def find_requests(
+    connection: Connection, session_id: int, request_ids: Sequence[str]
+) -> dict[str, list[int]]:
+    return dict(connection.execute(_REQUESTS, {"session": session_id, "requests": request_ids}).all())

@@ -1,8 +1,10 @@
 from contextlib import closing
+from functools import partial
 
 import pytest
 
 from app.service import results, sessions, suggestions
+from app.service.changes import take_steps
 from app.service.engines import EngineCache
 from app.service.reports import Report
 from app.service.suggestions import Order
@@ -25,7 +27,7 @@ def create(database, **changes):
 def test_the_cache_stays_within_its_size(database):
     cache = EngineCache(max_bytes=1_000_000)
     for _ in range(20):
-        suggestions.suggest(database, cache, Order(create(database)))
+        suggestions.suggest(database, cache, create(database), [Order()])
     assert 1 < len(cache) < 20
     assert cache.n_bytes <= 1_000_000
 
@@ -36,7 +38,7 @@ def test_an_engine_read_afresh_gives_the_points_of_one_that_was_kept(database, a
 
     def run(cache_for_next):
         name, points = create(database, algorithm=algorithm, budget=24), []
-        while given := suggestions.suggest(database, cache_for_next(), Order(name, count=3)).trials:
+        while given := suggestions.suggest(database, cache_for_next(), name, [Order(count=3)])[0].trials:
             for trial in reversed(given):
                 points.append(trial.parameters)
                 x, y = (round(each, 3) for each in trial.parameters.values())
@@ -46,7 +48,8 @@ def test_an_engine_read_afresh_gives_the_points_of_one_that_was_kept(database, a
                     "residuals": [x - 0.3, y - 0.8],
                 }
                 report = Report.model_validate({"error": "crash"} if x > 0.8 else result)
-                results.observe(database, name, trial.id, report, {"x": x, "y": y}, None)
+                act = partial(results.observe, report=report, parameters={"x": x, "y": y}, worker=None)
+                take_steps(database, name, [(trial.id, act)])
         return points
 
     kept = EngineCache(10**9)
