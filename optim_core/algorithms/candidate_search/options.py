@@ -16,6 +16,10 @@ Weights = Annotated[tuple[Annotated[float, Field(ge=0, le=1)], ...], Field(min_l
 _STEP = "Standard deviation of a perturbation, as a share of each parameter's range."
 _WEIGHTS = "Weights of the RBF's prediction against distance from other trials, used in turn; 1 is greedy."
 _SMALLEST_STEP = "The step size is never halved below this."
+_CAP = (
+    "Fit the RBF with values above the median lowered to it. "
+    "It helps when some runs are worse by orders of magnitude, as with penalties."
+)
 
 
 class DDSOptions(Options):
@@ -51,6 +55,7 @@ class RBFSearchOptions(Options):
         le=_MOST_CANDIDATES,
         description="Candidates screened for each trial. Default: 100n, at most 5000.",
     )
+    cap_at_median: bool = Field(False, description=_CAP)
 
 
 class DYCORSDDSOptions(RBFSearchOptions):
@@ -99,6 +104,7 @@ class MLMSRBFOptions(AdaptiveOptions):
         0.2 / 2**5, description=f"{_SMALLEST_STEP} When it would be, the search starts again."
     )
     weights: Weights = Field((0.95,), description=_WEIGHTS)
+    cap_at_median: bool = Field(True, description=_CAP)
 
 
 class DYCORSOptions(AdaptiveOptions):

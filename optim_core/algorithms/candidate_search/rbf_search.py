@@ -48,7 +48,9 @@ class RBFSearch(Algorithm[SearchOptionsT, RBFSearchState]):
     def __init__(self, options: SearchOptionsT, search: Search, state: RBFSearchState | None = None) -> None:
         super().__init__(options, search, state)
         self._neighbourhood = Neighbourhood(search)
-        self._surrogate = ArchiveRBF(self.archive, max_points=max(1000, 3 * self.dimension))
+        self._surrogate = ArchiveRBF(
+            self.archive, max_points=max(1000, 3 * self.dimension), capped=options.cap_at_median
+        )
 
     @abstractmethod
     def _n_candidates(self) -> int: ...

@@ -46,7 +46,7 @@ class ComplexOptions(Options):
         "It helps on rough surfaces, and about doubles the runs between shuffles.",
     )
     range_tolerance: float = Field(
-        1e-9,
+        1e-7,
         ge=0,
         lt=1,
         description="Stop as `converged` when the population spans less than this share of the ranges "
@@ -84,8 +84,8 @@ class SCSAHELOptions(ComplexOptions):
                 raise ValueError(f"cores names {core!r} more than once; name each core once")
         if self.n_complexes < len(self.cores):
             raise ValueError(
-                f"n_complexes is {self.n_complexes}, but each of the {len(self.cores)} cores needs a complex; "
-                "raise it or name fewer cores"
+                f"n_complexes is {self.n_complexes}, but each of the {len(self.cores)} cores needs a complex;"
+                " raise it or name fewer cores"
             )
         return self
 
