@@ -1,6 +1,7 @@
 """Runs the application: in the foreground for `thalweg serve`, or in a thread beside other work."""
 
 import asyncio
+import gc
 import json
 import logging
 import multiprocessing
@@ -50,6 +51,7 @@ class _Server(uvicorn.Server):
 
     async def startup(self, sockets: list[socket.socket] | None = None) -> None:
         await super().startup(sockets)
+        _spare_long_lived_objects()
         self._on_ready()
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
@@ -82,6 +84,11 @@ def _application(settings: Settings, database: Database) -> FastAPI:
     sys.setswitchinterval(0.0005)
     _allow_many_connections()
     return create_app(Service(database, settings.cache_megabytes * MEBIBYTE), settings)
+
+
+def _spare_long_lived_objects() -> None:
+    """A full garbage collection would walk every imported module, and stall all requests meanwhile."""
+    gc.freeze()
 
 
 def _allow_many_connections() -> None:
@@ -236,6 +243,7 @@ def _child_application() -> FastAPI:
 
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, on_signal)
+    _spare_long_lived_objects()
     threading.Thread(target=_follow_parent, daemon=True).start()
     return app
 

@@ -1,6 +1,7 @@
 """How a server is set up. `thalweg serve` fills this from its flags and from THALWEG_* variables."""
 
 from dataclasses import dataclass, field
+from functools import lru_cache
 from ipaddress import ip_address
 
 DEFAULT_DATABASE = "thalweg.db"
@@ -33,6 +34,7 @@ class Settings:
         return f"/{self.root_path.strip('/')}".rstrip("/")
 
 
+@lru_cache(maxsize=32)
 def is_loopback(host: str) -> bool:
     try:
         return ip_address(host.strip("[]")).is_loopback

@@ -6,6 +6,8 @@ come meanwhile make the next batch. The busier a session is, the less each reque
 
 import asyncio
 from collections.abc import Awaitable, Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
 from itertools import islice
 from typing import Generic, TypeVar
 
@@ -16,6 +18,15 @@ Request = TypeVar("Request")
 Answer = TypeVar("Answer")
 
 _LARGEST_BATCH = 32
+# How long after a batch a patient request waits for an urgent one to share a commit with.
+_PATIENCE_SECONDS = 0.05
+
+
+@dataclass
+class _Queue(Generic[Request, Answer]):
+    waiting: dict[asyncio.Future[Answer], Request] = field(default_factory=dict)
+    is_urgent: asyncio.Event = field(default_factory=asyncio.Event)
+    task: asyncio.Task[None] | None = None
 
 
 class Batcher(Generic[Request, Answer]):
@@ -25,32 +36,33 @@ class Batcher(Generic[Request, Answer]):
         self, serve: Callable[[str, list[Request]], Awaitable[Sequence[Answer | Exception]]]
     ) -> None:
         self._serve = serve
-        self._waiting: dict[str, dict[asyncio.Future[Answer], Request]] = {}
-        self._tasks: dict[str, asyncio.Task[None]] = {}
+        self._queues: dict[str, _Queue[Request, Answer]] = {}
 
-    async def submit(self, session: str, request: Request) -> Answer:
+    async def submit(self, session: str, request: Request, *, is_patient: bool = False) -> Answer:
+        if (queue := self._queues.get(session)) is None:
+            queue = self._queues[session] = _Queue()
+            queue.task = asyncio.create_task(self._drain(session, queue))
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        self._waiting.setdefault(session, {})[future] = request
-        if session not in self._tasks:
-            self._tasks[session] = asyncio.create_task(self._drain(session))
+        queue.waiting[future] = request
+        if not is_patient:
+            queue.is_urgent.set()
         return await future
 
-    async def _drain(self, session: str) -> None:
-        waiting = self._waiting[session]
+    async def _drain(self, session: str, queue: _Queue[Request, Answer]) -> None:
         try:
-            while waiting:
-                futures = list(islice(waiting, _LARGEST_BATCH))
-                answers = await self._answer(session, [waiting[future] for future in futures])
+            while queue.waiting:
+                queue.is_urgent.clear()
+                n_waiting, futures = len(queue.waiting), list(islice(queue.waiting, _LARGEST_BATCH))
+                answers = await self._answer(session, [queue.waiting[future] for future in futures])
                 for future, answer in zip(futures, answers, strict=False):
-                    del waiting[future]
-                    if future.cancelled():
-                        continue
-                    if isinstance(answer, Exception):
-                        future.set_exception(answer)
-                    else:
-                        future.set_result(answer)
+                    del queue.waiting[future]
+                    _settle(future, answer)
+                if len(answers) == n_waiting and not queue.is_urgent.is_set():
+                    with suppress(TimeoutError):
+                        async with asyncio.timeout(_PATIENCE_SECONDS):
+                            await queue.is_urgent.wait()
         finally:
-            del self._waiting[session], self._tasks[session]
+            del self._queues[session]
 
     async def _answer(self, session: str, requests: list[Request]) -> Sequence[Answer | Exception]:
         try:
@@ -60,3 +72,12 @@ class Batcher(Generic[Request, Answer]):
         except Exception as error:
             # A fault that one request causes must not fail its neighbours.
             return [error] if len(requests) == 1 else await self._answer(session, requests[:1])
+
+
+def _settle(future: asyncio.Future[Answer], answer: Answer | Exception) -> None:
+    if future.cancelled():
+        return
+    if isinstance(answer, Exception):
+        future.set_exception(answer)
+    else:
+        future.set_result(answer)

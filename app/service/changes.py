@@ -81,8 +81,8 @@ def changing_on(database: Database, connection: Connection, name: str) -> Iterat
 Step = tuple[int, Callable[[Change, TrialRecord], Any]]
 
 
-def take_steps(database: Database, name: str, steps: Sequence[Step]) -> tuple[list[Any], int]:
-    """In one transaction. Gives each step's answer or refusal, and the session's revision after them."""
+def take_steps(database: Database, name: str, steps: Sequence[Step]) -> tuple[list[Any], SessionRecord]:
+    """In one transaction. Gives each step's answer or refusal, and the session after them."""
     answers: list[Any] = []
     with changing(database, name) as change:
         change.read_ahead({trial_id for trial_id, _ in steps} | {change.session.best_id or 0})
@@ -91,7 +91,7 @@ def take_steps(database: Database, name: str, steps: Sequence[Step]) -> tuple[li
                 answers.append(act(change, change.trial(trial_id)))
             except Refusal as refusal:
                 answers.append(refusal)
-    return answers, change.session.revision
+    return answers, change.session
 
 
 def require_session(connection: Connection, name: str) -> tuple[SessionRecord, Moment]:

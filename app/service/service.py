@@ -96,14 +96,14 @@ class Service:
 
     async def _take_steps(self, name: str, steps: list[Step]) -> list[Any]:
         async with self._writing[name]:
-            answers, revision = await self._run("writes", take_steps, name, steps)
-        self.waiting.compare([name], {name: revision})
+            answers, session = await self._run("writes", take_steps, name, steps)
+        if session.status != "running" or session.n_queued or session.may_propose:
+            self.waiting.wake(name)
         return answers
 
     async def heartbeat(self, name: str, trial_id: int, worker: str | None, seconds: float | None) -> Lease:
-        return await self._steps.submit(
-            name, (trial_id, partial(leases.heartbeat, worker=worker, seconds=seconds))
-        )
+        act = partial(leases.heartbeat, worker=worker, seconds=seconds)
+        return await self._steps.submit(name, (trial_id, act), is_patient=True)
 
     async def release(self, name: str, trial_id: int, worker: str | None) -> Lease:
         return await self._steps.submit(name, (trial_id, partial(leases.release, worker=worker)))

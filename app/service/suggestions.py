@@ -115,20 +115,15 @@ def _serve(
     seen: SessionRecord,
     orders: Sequence[Order],
 ) -> list[Offer]:
-    if seen.status != "running" or not (seen.n_queued or _may_propose(seen)):
+    if seen.status != "running" or not (seen.n_queued or seen.may_propose):
         return [Offer(seen)] * len(orders)
-    if sum(order.count for order in orders) <= seen.n_queued or not _may_propose(seen):
+    if sum(order.count for order in orders) <= seen.n_queued or not seen.may_propose:
         return _commit(database, connection, seen, orders, None)
     with engines.borrow(connection, seen) as loaded:
         proposal, n_served = _propose(loaded.engine, orders, seen.n_queued)
         offers = _commit(database, connection, seen, orders[:n_served], proposal)
         loaded.state_version += 1
     return offers
-
-
-def _may_propose(session: SessionRecord) -> bool:
-    is_stalled = session.stalled_at_result == session.n_results
-    return session.budget_used < session.budget and not session.search_ended and not is_stalled
 
 
 def _propose(engine: Engine, orders: Sequence[Order], n_queued: int) -> tuple[_Proposal, int]:
@@ -167,11 +162,11 @@ def _commit(
         from_queue = sum(order.count for order in orders) - len(fresh)
         shares = _share_out(change, orders, _take_queued(change, from_queue, len(fresh)) + fresh)
         trials.add(connection, fresh)
-        if not all(shares) and _may_propose(session) and not (proposal and proposal.is_stalled):
+        if not all(shares) and session.may_propose and not (proposal and proposal.is_stalled):
             # Some queued trials got a late result meanwhile. The orders that counted on them go round again.
             shares = shares[: shares.index([])]
     # If a result came in after the algorithm stalled, the older revision makes a long poll ask again at once.
-    idle = seen if session.status == "running" and _may_propose(session) else session
+    idle = seen if session.status == "running" and session.may_propose else session
     return [Offer(session, share, change.moment.downtime) if share else Offer(idle) for share in shares]
 
 

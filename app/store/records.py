@@ -76,6 +76,12 @@ class SessionRecord:
         return "paused" if self.pause_reason else "running"
 
     @property
+    def may_propose(self) -> bool:
+        """Whether it is worth asking the algorithm for a new trial."""
+        is_stalled = self.stalled_at_result == self.n_results
+        return self.budget_used < self.budget and not self.search_ended and not is_stalled
+
+    @property
     def best_is_stale(self) -> bool:
         return self.noisy and self.recommended_at_result < self.n_results
 
