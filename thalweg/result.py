@@ -6,9 +6,12 @@ import math
 import reprlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from thalweg.errors import ModelError
+
+if TYPE_CHECKING:
+    from numpy.typing import NDArray
 
 
 @dataclass(frozen=True)
@@ -22,7 +25,7 @@ class Result:
     value: float
     metrics: Mapping[str, float] = field(default_factory=dict)
     constraints: Mapping[str, float] = field(default_factory=dict)
-    residuals: Sequence[float] | None = None
+    residuals: Sequence[float] | NDArray[Any] | None = None
     parameters: Mapping[str, Any] | None = None
 
 
@@ -43,7 +46,7 @@ def as_result(returned: object) -> Result:
         metrics={name: x for name, x in metrics.items() if math.isfinite(x)},
         constraints={name: _finite(x, f"constraint {name!r}") for name, x in constraints},
         residuals=_residuals(returned.residuals),
-        parameters={name: _plain(x) for name, x in parameters} or None,
+        parameters={name: _parameter(x, name) for name, x in parameters} or None,
     )
 
 
@@ -71,6 +74,11 @@ def _named(mapping: object, what: str) -> list[tuple[str, Any]]:
 def _plain(item: Any) -> Any:
     """A NumPy scalar or one-element array as its Python equivalent."""
     return item.item() if getattr(item, "size", None) == 1 and hasattr(item, "item") else item
+
+
+def _parameter(item: Any, name: str) -> bool | int | float | str:
+    item = _plain(item)
+    return item if type(item) in (bool, int, str) else _finite(item, f"parameter {name!r}")
 
 
 def _number(item: Any, what: str) -> float:

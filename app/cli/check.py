@@ -112,7 +112,7 @@ def _report(result: Result, parameters: Mapping[str, Any], direction: str) -> st
     rows += [
         ("constraint", name, x, "holds" if x <= 0 else "broken") for name, x in result.constraints.items()
     ]
-    if result.residuals:
+    if result.residuals is not None:
         rows.append(("residuals", "count", len(result.residuals), ""))
     table = wording.table(rows, "  ") + "\n\n" if rows else ""
     return f"\n{table}Value: {result.value:.10g} (to {direction})"

@@ -41,15 +41,13 @@ class FunctionModel(Model):
             raise
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
-        return self._hosts.call(
-            Watch(stop, self._timeout),
-            _run,
-            self._base,
-            self._reference,
-            self._arguments,
-            dict(parameters),
-            trial,
-        )
+        function = self._base, self._reference, self._arguments
+        watch = Watch(stop, math.inf)
+        watch.check()
+        with self._hosts.borrow() as host:
+            if host.is_new:  # Importing the model is no part of the run's time.
+                host.call(watch, _check, *function)
+            return host.call(watch.within(self._timeout), _run, *function, dict(parameters), trial)
 
     def close(self) -> None:
         self._hosts.close()

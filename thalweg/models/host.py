@@ -13,7 +13,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any
 
@@ -39,6 +39,7 @@ class Host:
         self._requests = requests
         self._replies: queue.SimpleQueue[Any] = queue.SimpleQueue()
         self._replied = threading.Event()
+        self.is_new = True
         threading.Thread(target=self._listen, args=(replies,), daemon=True).start()
 
     @property
@@ -53,6 +54,7 @@ class Host:
 
     def call(self, watch: Watch, function: Callable[..., Any], *arguments: Any) -> Any:
         """Call one of our own module-level functions in the child. Its ThalwegError is raised here."""
+        self.is_new = False
         self._replied.clear()
         try:
             with contextlib.suppress(OSError):  # A dead child is noticed below.
@@ -90,9 +92,14 @@ class HostPool:
 
     def call(self, watch: Watch, function: Callable[..., Any], *arguments: Any) -> Any:
         watch.check()
+        with self.borrow() as host:
+            return host.call(watch, function, *arguments)
+
+    @contextlib.contextmanager
+    def borrow(self) -> Iterator[Host]:
         host = self._take()
         try:
-            return host.call(watch, function, *arguments)
+            yield host
         finally:
             with self._lock:
                 self._idle.append(host)

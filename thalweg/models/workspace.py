@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import itertools
 import os
 import platform
 import re
 import shutil
 import stat
 import tempfile
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
@@ -74,7 +76,7 @@ class Workspace:
         self._keep_failed = section.integer("keep_failed", 10, least=0)
         self._keep_all = section.flag("keep_all", False)
         self._outputs: set[str] = set()
-        self._owner = f"{re.sub(r'[^A-Za-z0-9]', '', platform.node())[:20]}-"
+        self._owner = f"{_machine()}-"
         self._is_swept = False
 
     def source(self, section: Section, key: str) -> Path:
@@ -129,7 +131,11 @@ class Workspace:
         if not self._is_copied or "directory" in self._section:
             return
         size = 0
-        for count, (entry, _, is_linked) in enumerate(self._entries(self.directory, "", ())):
+        try:
+            entries = list(itertools.islice(self._entries(self.directory, "", ()), _UNASKED_FILES + 2))
+        except OSError as error:
+            raise self._section.error("directory", f"cannot be copied: {error}") from None
+        for count, (entry, _, is_linked) in enumerate(entries):
             with contextlib.suppress(OSError):
                 size += 0 if is_linked else entry.stat().st_size
             if count > _UNASKED_FILES or size > _UNASKED_BYTES:
@@ -226,6 +232,14 @@ class Workspace:
     def keep_checked(self, folder: Path) -> Path:
         _remove(self._runs / "thalweg-check")
         return _rename(folder, "thalweg-check")
+
+
+def _machine() -> str:
+    """Stands for the machine, or the container, within which a process id means something."""
+    identity = platform.node()
+    with contextlib.suppress(OSError):
+        identity += str(Path("/proc/self/ns/pid").readlink())
+    return f"{zlib.crc32(os.fsencode(identity)):08x}"
 
 
 def _pattern(text: str) -> str:

@@ -15,6 +15,7 @@ from thalweg.tables.numbers import GAPS
 
 BLANKS = " "
 _SEPARATORS = ("\t", ";", ",", "|", BLANKS)
+_NO_SEPARATOR = "\x1f"
 _SAMPLE_LINES = 200
 _SAMPLE_CHARACTERS = 200_000
 _TYPED_COLUMNS = 40
@@ -71,6 +72,18 @@ def split_rows(lines: Sequence[str], separator: str, name: str, start: int = 0) 
             if any(cells):
                 yield Row(number, cells)
         return
+    text = "".join(lines[start:])
+    if '"' in text:
+        yield from _quoted_rows(lines, separator, name, start)
+        return
+    is_padded = len(text.replace(separator, "x").split(maxsplit=1)) > 1 or text != text.strip()
+    for number, line in enumerate(lines[start:], start=start + 1):
+        cells = [cell.strip() for cell in line.split(separator)] if is_padded else line.split(separator)
+        if any(cells):
+            yield Row(number, cells)
+
+
+def _quoted_rows(lines: Sequence[str], separator: str, name: str, start: int) -> Iterator[Row]:
     number = start + 1
 
     def feed() -> Iterator[str]:
@@ -100,12 +113,21 @@ class Layout:
     # How well the separator explains the text; the highest wins.
     merit: tuple[float, ...]
 
+    @property
+    def is_convincing(self) -> bool:
+        """Otherwise the text may be a single column, perhaps with decimal commas or blanks in it."""
+        return self.separator != BLANKS and bool(self.header and self.merit[0] and self.merit[1])
+
     def data_rows(self, lines: Sequence[str], name: str) -> Iterator[Row]:
         """Rows of `width` cells, without comments, units, repeated headers or the title of a bare table."""
         started = False
         for row in split_rows(lines, self.separator, name, self.header.line if self.header else 0):
             cells = row.cells
-            if _is_comment(cells) and (0 in self.value_columns or len(cells) != self.width):
+            if (
+                cells[0][:1] in "#`/"
+                and _is_comment(cells)
+                and (0 in self.value_columns or len(cells) != self.width)
+            ):
                 continue
             if self.header and cells == self.header.cells:
                 continue
@@ -155,8 +177,10 @@ def find_layout(lines: Sequence[str], name: str, separator: str | None, expected
     sample = _sample(lines)
     wanted = {fold(column) for column in expected}
     text = "".join(sample)
-    present = [mark for mark in _SEPARATORS if mark in text or mark == ";"]  # ";" also stands for none.
-    layouts = [_layout(sample, mark, name, wanted) for mark in ([separator] if separator else present)]
+    marks = [separator] if separator else [mark for mark in _SEPARATORS if mark in text]
+    layouts = [_layout(sample, mark, name, wanted) for mark in marks]
+    if not separator and not any(layout.is_convincing for layout in layouts):
+        layouts.insert(0, _layout(sample, _NO_SEPARATOR, name, wanted))
     return max(layouts, key=lambda layout: layout.merit)
 
 

@@ -179,15 +179,17 @@ class Table:
         whole = [dates for reading in readings if len(dates := list(filter(None, reading))) == len(cells)]
         if not whole:
             row = max(reading.index(None) for reading in readings)
-            fix = f" as {stated!r}" if stated else "; write it like 2024-01-31, or state date_format"
-            if not stated and cell_number(cells[row], ".") is not None:
-                fix += ' ("excel" for serial numbers)'
+            fix = f" as {stated!r}" if stated else "; write it like 2024-01-31"
+            if not stated:
+                is_serial = cell_number(cells[row], ".") is not None
+                fix += ", or in a study's table state date_format" + (' = "excel"' if is_serial else "")
             raise FormatError(f"{self.where(row, column)}: {quoted(cells[row])} is not a date{fix}")
         for row, (first, last) in enumerate(zip(whole[0], whole[-1], strict=True)):
             if first != last:
                 raise FormatError(
                     f"{self.where(row, column)}: {quoted(cells[row])} may be {first:%d %B} or {last:%d %B}, "
-                    'and no other date settles it; state date_order = "dmy" or "mdy"'
+                    "and no other date settles it; write dates like 2024-01-31, "
+                    'or in a study\'s table state date_order = "dmy" or "mdy"'
                 )
         return whole[0]
 

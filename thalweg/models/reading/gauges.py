@@ -19,7 +19,7 @@ from thalweg.tables import Table
 GAUGE_KEYS = ("observed", "simulated", "start", "end", "warmup_days", "match")
 
 _DAY = 86_400.0
-_MATCHES = ("exact", "interpolate", "daily_mean")
+_MATCHES = ("exact", "interpolate", "daily_mean", "monthly_mean")
 _USUAL_CODES = (-9999.0, -999.0, -99999.0, -9999.9, -999.9, -999.99, -99.99, -99.9, -9999.99)
 _DATES, _ZONED_DATES, _NUMBERS = "dates", "dates with a time zone", "plain numbers for times"
 
@@ -154,11 +154,18 @@ class Gauge:
         times, values = np.array(seconds(series.times)), np.array(series.values)
         order = np.argsort(times)
         times, values = times[order], values[order]
-        if self._match == "daily_mean":
-            day = 1.0 if self._kind == _NUMBERS else _DAY
-            offset = self._times[0] % day if self._zone else 0.0
-            days, index = np.unique((times - offset) // day, return_inverse=True)
-            return days * day + offset, np.bincount(index, values) / np.bincount(index)
+        if self._match.endswith("_mean"):
+            periods, index = np.unique(self._period_starts(times, self._match), return_inverse=True)
+            return periods, np.bincount(index, values) / np.bincount(index)
+        if (
+            not self._match
+            and self._is_monthly(self._times)
+            and np.diff(times).min(initial=math.inf) < 28 * _DAY
+        ):
+            raise ModelError(
+                f"{self._file} has one value a month, and {series.origin} has more; "
+                f'state {self.section.key}.match = "monthly_mean", or "exact" for the values on that day'
+            )
         if not self._match and self._kind != _NUMBERS and _is_daily(self._times) and not _is_daily(times):
             raise ModelError(
                 f"{self._file} has one value a day, and {series.origin} has more; "
@@ -166,10 +173,26 @@ class Gauge:
             )
         return times, values
 
+    def _period_starts(self, times: Vector, match: str) -> Vector:
+        """The start of each time's day or month, by the clock of the observations."""
+        if self._kind == _NUMBERS:
+            if match == "monthly_mean":
+                raise ModelError(f"monthly means need dates, and {self._file} has {_NUMBERS}")
+            return np.floor(times)
+        offset = self._zone.utcoffset(None) if self._zone else None
+        shift = offset.total_seconds() if offset else 0.0
+        moments = np.floor(times + shift).astype("int64").astype("datetime64[s]")
+        starts = moments.astype("datetime64[D]" if match == "daily_mean" else "datetime64[M]")
+        return starts.astype("datetime64[s]").astype(float) - shift
+
+    def _is_monthly(self, times: Vector) -> bool:
+        is_dated = self._kind != _NUMBERS and len(times) > 1
+        return is_dated and np.array_equal(times, self._period_starts(times, "monthly_mean"))
+
     def _at(self, wanted: Vector, times: Vector, values: Vector, origin: str) -> Vector:
         tolerance = self._tolerance(wanted)
-        if self._match == "daily_mean" and self._kind == _DATES:
-            wanted = wanted // _DAY * _DAY
+        if self._match.endswith("_mean"):
+            wanted = self._period_starts(wanted, self._match)
         span = f"{origin} runs from {self._shown(times[0])} to {self._shown(times[-1])}"
         for key, edge, index, is_beyond in (
             ("end", times[-1], -1, wanted[-1] > times[-1] + tolerance[-1]),

@@ -84,11 +84,12 @@ class Outputs:
             run.named[name] = metrics[name] = read(run)
         result = self._value(run) if self._value else fit
         constraints = {name: read(run) for name, read in self._constraints.items()}
+        residuals = fit.residuals if result.residuals is None else result.residuals
         return Result(
             value=result.value,
             metrics={**result.metrics, **metrics},
             constraints={**result.constraints, **constraints},
-            residuals=self._residuals(run).values if self._residuals else result.residuals or fit.residuals,
+            residuals=self._residuals(run).values if self._residuals else residuals,
             parameters=result.parameters,
         )
 

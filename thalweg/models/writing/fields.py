@@ -22,6 +22,10 @@ _FORMAT = re.compile(r"(?:.?[<>^])?[-+ ]?#?(?P<width>\d{0,3})(?:\.(?P<digits>\d\
 
 class Field(Protocol):
     @property
+    def width(self) -> int:
+        """In characters, or 0 for any."""
+
+    @property
     def decimals(self) -> int:
         """The most digits that it can hold after the point."""
 
@@ -125,7 +129,8 @@ def fitted(
     if not isinstance(value, float):
         return None
     exact = Decimal(repr(value))
-    finest = max(exact.adjusted() - _FLOAT_DIGITS + 1, *(-field.decimals for field in fields))
+    digits = min(_FLOAT_DIGITS, *(field.width or _FLOAT_DIGITS for field in fields))
+    finest = max(exact.adjusted() - digits + 1, *(-field.decimals for field in fields))
     # Never coarser than one significant digit, unless a field's own decimals are.
     for exponent in range(finest, max(finest, exact.adjusted()) + 1):
         step = Decimal(f"1e{exponent}")

@@ -99,6 +99,13 @@ def test_differing_time_steps(tmp_path):
     assert calibrate(tmp_path, between, simulated, match="interpolate").value == 1
 
 
+def test_monthly_observations_of_a_daily_model(tmp_path):
+    observed, simulated = csv(["2020-01", "2020-02"], [15, 35]), csv(DAYS, range(40))
+    assert calibrate(tmp_path, observed, simulated, match="monthly_mean").value == 1
+    with pytest.raises(ModelError, match="monthly_mean"):
+        calibrate(tmp_path, observed, simulated)
+
+
 def test_model_times_and_split_dates(tmp_path):
     observed, simulated = (
         csv([1, 32, 61], [1, 2, 4], header="time,a"),
