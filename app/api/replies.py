@@ -1,6 +1,6 @@
 """The shapes of replies, and the functions that fill them from records."""
 
-from typing import Annotated, Any, Literal, NotRequired, cast
+from typing import Annotated, Any, Literal, NotRequired
 
 from fastapi import Response
 from pydantic import Field
@@ -8,6 +8,7 @@ from pydantic_core import to_json
 from typing_extensions import TypedDict
 
 from app.service.export import run_seconds, timestamp
+from app.service.steps import ticket_of
 from app.service.suggestions import SuggestStatus
 from app.store.records import (
     PauseReason,
@@ -29,7 +30,7 @@ class JsonReply(Response):
     media_type = "application/json"
 
     def render(self, content: Any) -> bytes:
-        return to_json(content, inf_nan_mode="null")
+        return content if isinstance(content, bytes) else to_json(content, inf_nan_mode="null")
 
 
 class Trial(TypedDict):
@@ -73,7 +74,7 @@ class Counts(TypedDict):
     imported: Annotated[int, Field(description="These are among the completed and the failed.")]
 
 
-class Session(TypedDict):
+class Progress(TypedDict):
     name: str
     status: SessionStatus
     stop_reason: Annotated[
@@ -90,17 +91,20 @@ class Session(TypedDict):
     mean_run_seconds: float | None
     created_at: Time | None
     updated_at: Time | None
+    diagnostics: NotRequired[
+        Annotated[
+            dict[str, Any], Field(description="The algorithm's, at its last proposal. Not in listings.")
+        ]
+    ]
+
+
+class Session(Progress):
     direction: Literal["minimize", "maximize"]
     algorithm: Annotated[dict[str, Any], Field(description="Its name and all of its options.")]
     seed: int
     noisy: bool
     parameters: list[Parameter]
     linear_constraints: list[LinearConstraint]
-    diagnostics: NotRequired[
-        Annotated[
-            dict[str, Any], Field(description="The algorithm's, at its last proposal. Not in listings.")
-        ]
-    ]
 
 
 class SessionList(TypedDict):
@@ -111,6 +115,9 @@ class SuggestedTrial(TypedDict):
     id: int
     parameters: Parameters
     origin: str
+    ticket: Annotated[
+        str, Field(description="May be sent back with the trial's id, as proof of which it is.")
+    ]
     attempt: int
     lease_seconds: float | None
     lease_expires_at: Time | None
@@ -166,11 +173,12 @@ def show_trial(trial: TrialRecord, downtime: float = 0.0) -> Trial:
     }
 
 
-def show_suggested(trial: TrialRecord, downtime: float) -> SuggestedTrial:
+def show_suggested(session: SessionRecord, trial: TrialRecord, downtime: float) -> SuggestedTrial:
     return {
         "id": trial.id,
         "parameters": trial.parameters,
         "origin": trial.origin,
+        "ticket": ticket_of(session, trial),
         "attempt": trial.attempt,
         "lease_seconds": trial.lease_seconds,
         "lease_expires_at": lease_expiry(trial, downtime),
@@ -186,9 +194,9 @@ def show_best(session: SessionRecord, best: TrialRecord | None) -> Trial | None:
     return shown
 
 
-def show_session(summary: SessionSummary, diagnostics: dict[str, Any] | None = None) -> Session:
-    session, definition = summary.session, summary.definition
-    shown: Session = {
+def session_json(summary: SessionSummary, diagnostics: dict[str, Any] | None = None) -> bytes:
+    session = summary.session
+    shown: Progress = {
         "name": session.name,
         "status": session.status,
         "stop_reason": session.stop_reason,
@@ -209,13 +217,8 @@ def show_session(summary: SessionSummary, diagnostics: dict[str, Any] | None = N
         "mean_run_seconds": session.total_run_seconds / session.n_timed if session.n_timed else None,
         "created_at": timestamp(session.created_at),
         "updated_at": timestamp(session.updated_at),
-        "direction": cast(Literal["minimize", "maximize"], session.direction),
-        "algorithm": definition["algorithm"],
-        "seed": definition["seed"],
-        "noisy": session.noisy,
-        "parameters": definition["parameters"],
-        "linear_constraints": definition["linear_constraints"],
     }
     if diagnostics is not None:
         shown["diagnostics"] = diagnostics
-    return shown
+    # Reading each definition only to write it again would take most of a listing's time.
+    return to_json(shown, inf_nan_mode="null")[:-1] + b"," + summary.definition_json[1:].encode()

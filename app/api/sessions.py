@@ -10,7 +10,7 @@ from app.api.access import Caller, caller_of
 from app.api.bodies import parse_json, read_bytes, read_model
 from app.api.context import service_of
 from app.api.openapi import json_body, refusals
-from app.api.replies import JsonReply, show_session
+from app.api.replies import JsonReply, session_json
 from app.service import sessions
 from app.service.limits import MAX_DEFINITION_BYTES
 from app.service.sessions import Adjustment, NewSession
@@ -63,11 +63,11 @@ async def create_session(request: Request) -> Response:
     service, body = service_of(request), await read_bytes(request, MAX_DEFINITION_BYTES)
     name, is_new = await service.define(_create, body, caller_of(request))
     location = {"Location": f"{request.scope['root_path']}/sessions/{quote(name)}"}
-    return JsonReply(show_session(*await service.session(name)), 201 if is_new else 200, location)
+    return JsonReply(session_json(*await service.session(name)), 201 if is_new else 200, location)
 
 
 def _listing(database: Database) -> Response:
-    return JsonReply({"sessions": [show_session(summary) for summary in sessions.every(database)]})
+    return JsonReply(b'{"sessions":[%s]}' % b",".join(map(session_json, sessions.every(database))))
 
 
 @router.get("/sessions", response_model=replies.SessionList)
@@ -79,7 +79,7 @@ async def list_sessions(request: Request) -> Response:
 @router.get("/sessions/{name}", response_model=replies.Session)
 async def get_session(request: Request, name: SessionName) -> Response:
     """A session's definition, progress, best trial and diagnostics."""
-    return JsonReply(show_session(*await service_of(request).session(name)))
+    return JsonReply(session_json(*await service_of(request).session(name)))
 
 
 @router.patch(
@@ -91,7 +91,7 @@ async def adjust_session(request: Request, name: SessionName) -> Response:
     """Change the budget, pause or resume."""
     service = service_of(request)
     await service.change(sessions.adjust, name, await read_model(request, Adjustment))
-    return JsonReply(show_session(*await service.session(name)))
+    return JsonReply(session_json(*await service.session(name)))
 
 
 @router.delete("/sessions/{name}", status_code=204)

@@ -14,6 +14,7 @@ from app.api.replies import JsonReply, lease_expiry, show_best, show_suggested, 
 from app.service import limits
 from app.service.errors import Fault, Invalid
 from app.service.reports import Report
+from app.service.steps import Claim
 from app.service.suggestions import Order
 from app.service.validation import StrictModel, WholeNumber
 
@@ -44,6 +45,12 @@ class TrialRequest(StrictModel):
     worker: Name | None = Field(
         None, description="Tells this worker from one that was given the trial since."
     )
+    ticket: Name | None = Field(
+        None, description="As suggested. With it, no result can land on another point."
+    )
+
+    def claim(self) -> Claim:
+        return Claim(self.session, self.trial, self.ticket, self.worker)
 
 
 class ObserveRequest(Report, TrialRequest):
@@ -88,7 +95,7 @@ async def suggest(request: Request) -> Response:
     reply: replies.Suggestion = {
         "status": offer.status,
         "retry_after": 0 if has_waited else _RETRY_SECONDS[offer.status],
-        "trials": [show_suggested(trial, offer.downtime) for trial in offer.trials],
+        "trials": [show_suggested(offer.session, trial, offer.downtime) for trial in offer.trials],
     }
     return JsonReply(reply)
 
@@ -120,7 +127,7 @@ async def observe(request: Request) -> Response:
     caller_of(request).require_session(body.session)
     if "value" not in body.model_fields_set and body.error is None:
         raise Invalid(Fault("value", "is required; give it, or `error` if the run failed"))
-    seen = await service_of(request).observe(body.session, body.trial, body, body.parameters, body.worker)
+    seen = await service_of(request).observe(body.claim(), body, body.parameters)
     reply: replies.Observed = {
         "trial": show_trial(seen.trial),
         "best": show_best(seen.session, seen.best),
@@ -132,14 +139,14 @@ async def observe(request: Request) -> Response:
 @router.post(
     "/heartbeat",
     response_model=replies.Beat,
-    responses=refusals(404),
+    responses=refusals(404, 409),
     openapi_extra=json_body(HeartbeatRequest, {"Still running": {"session": "fulda", "trial": 1}}),
 )
 async def heartbeat(request: Request) -> Response:
     """Extend a trial's lease, and learn whether its result is still wanted."""
     body = await read_model(request, HeartbeatRequest)
     caller_of(request).require_session(body.session)
-    lease = await service_of(request).heartbeat(body.session, body.trial, body.worker, body.lease_seconds)
+    lease = await service_of(request).heartbeat(body.claim(), body.lease_seconds)
     reply: replies.Beat = {
         "wanted": lease.trial.result_key is None,
         "lease_expires_at": lease_expiry(lease.trial, lease.downtime),
@@ -151,14 +158,14 @@ async def heartbeat(request: Request) -> Response:
 @router.post(
     "/release",
     response_model=replies.Released,
-    responses=refusals(404),
+    responses=refusals(404, 409),
     openapi_extra=json_body(TrialRequest, {"Shutting down": {"session": "fulda", "trial": 1}}),
 )
 async def release(request: Request) -> Response:
     """Hand a trial back, at no cost to its attempts. It is the next to go out."""
     body = await read_model(request, TrialRequest)
     caller_of(request).require_session(body.session)
-    lease = await service_of(request).release(body.session, body.trial, body.worker)
+    lease = await service_of(request).release(body.claim())
     reply: replies.Released = {
         "trial": show_trial(lease.trial, lease.downtime),
         "status": lease.session.status,

@@ -1,15 +1,14 @@
 """Finding a session, and the one way to change it."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
 from difflib import get_close_matches
-from typing import Any
 
 from sqlalchemy import Connection
 
-from app.service.errors import Refusal, UnknownSession, UnknownTrial
+from app.service.errors import UnknownSession, UnknownTrial
 from app.store import sessions, trials
 from app.store.database import Database
 from app.store.records import Moment, SessionRecord, TrialRecord, TrialState
@@ -75,23 +74,6 @@ def changing_on(database: Database, connection: Connection, name: str) -> Iterat
             session.revision += 1
             session.updated_at = moment.now
             sessions.save(connection, session, before)
-
-
-# A trial's id, and what to do with it. If that refuses, it must do so before it changes anything.
-Step = tuple[int, Callable[[Change, TrialRecord], Any]]
-
-
-def take_steps(database: Database, name: str, steps: Sequence[Step]) -> tuple[list[Any], SessionRecord]:
-    """In one transaction. Gives each step's answer or refusal, and the session after them."""
-    answers: list[Any] = []
-    with changing(database, name) as change:
-        change.read_ahead({trial_id for trial_id, _ in steps} | {change.session.best_id or 0})
-        for trial_id, act in steps:
-            try:
-                answers.append(act(change, change.trial(trial_id)))
-            except Refusal as refusal:
-                answers.append(refusal)
-    return answers, change.session
 
 
 def require_session(connection: Connection, name: str) -> tuple[SessionRecord, Moment]:

@@ -56,6 +56,10 @@ class Conflict(Refusal):
     status, code = 409, "conflict"
 
 
+class StaleTicket(Conflict):
+    code = "stale-ticket"
+
+
 class TooLarge(Refusal):
     status, code = 413, "too-large"
 

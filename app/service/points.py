@@ -25,7 +25,7 @@ def load_definition(connection: Connection, session: SessionRecord) -> Definitio
         stored = sessions.definition(connection, session.id)
         if stored is None:
             raise unknown_session(connection, session.name)
-        return _parsed(to_json(stored))
+        return _parsed(to_json(stored | {"budget": session.budget}))
     except ValueError as error:
         raise UnreadableState(session.name, error) from error
 

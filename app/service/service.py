@@ -10,12 +10,12 @@ from weakref import WeakValueDictionary
 
 from app.service import leases, results, sessions, suggestions
 from app.service.batches import Batcher
-from app.service.changes import Step, take_steps
 from app.service.engines import EngineCache
 from app.service.errors import Refusal
 from app.service.leases import Lease
 from app.service.reports import Report
 from app.service.results import Observation
+from app.service.steps import Claim, Step, take_steps
 from app.service.suggestions import Offer, Order
 from app.service.waiting import WaitingRoom
 from app.store.database import Database
@@ -101,23 +101,19 @@ class Service:
             self.waiting.wake(name)
         return answers
 
-    async def heartbeat(self, name: str, trial_id: int, worker: str | None, seconds: float | None) -> Lease:
-        act = partial(leases.heartbeat, worker=worker, seconds=seconds)
-        return await self._steps.submit(name, (trial_id, act), is_patient=True)
+    async def heartbeat(self, claim: Claim, seconds: float | None) -> Lease:
+        act = partial(leases.heartbeat, worker=claim.worker, seconds=seconds)
+        return await self._steps.submit(claim.session, (claim, act), is_patient=True)
 
-    async def release(self, name: str, trial_id: int, worker: str | None) -> Lease:
-        return await self._steps.submit(name, (trial_id, partial(leases.release, worker=worker)))
+    async def release(self, claim: Claim) -> Lease:
+        return await self._steps.submit(claim.session, (claim, partial(leases.release, worker=claim.worker)))
 
     async def observe(
-        self,
-        name: str,
-        trial_id: int,
-        report: Report,
-        parameters: Mapping[str, Any] | None,
-        worker: str | None,
+        self, claim: Claim, report: Report, parameters: Mapping[str, Any] | None
     ) -> Observation:
-        act = partial(results.observe, report=report, parameters=parameters, worker=worker)
-        observation: Observation = await self._steps.submit(name, (trial_id, act))
+        name = claim.session
+        act = partial(results.observe, report=report, parameters=parameters, worker=claim.worker)
+        observation: Observation = await self._steps.submit(name, (claim, act))
         if observation.session.status == "finished" and observation.session.best_is_stale:
             # The reply to the last result is taken for the answer, and no run is left to delay.
             try:
@@ -177,7 +173,7 @@ class Service:
         # With a request_id, the client's retry will collect them.
         if offer and offer.trials and not order.request_id and await is_gone():
             for trial in offer.trials:
-                await self.release(name, trial.id, order.worker)
+                await self.release(Claim(name, trial.id, worker=order.worker))
             return None
         return offer
 

@@ -31,7 +31,7 @@ class NewSession(Definition):
     max_consecutive_failures: FailureLimit | None = Field(20, description=_FAILURE_LIMIT_HELP)
 
     def definition(self) -> dict[str, Any]:
-        return self.model_dump(mode="json", include=set(Definition.model_fields))
+        return self.model_dump(mode="json", include=set(Definition.model_fields) - {"budget"})
 
 
 class Adjustment(StrictModel):
@@ -62,7 +62,7 @@ def create(database: Database, new: NewSession, *, may_create: bool = True) -> b
                 if sessions.create(connection, _record(new, clock.read(connection).now), definition):
                     return True
         session = found[0]
-        stored = load_definition(connection, session).model_dump(mode="json")
+        stored = load_definition(connection, session).model_dump(mode="json", exclude={"budget"})
     if faults := _differences(new, session, stored):
         raise Conflict(
             f"Session {new.name!r} exists with another definition: {'; '.join(map(str, faults[:5]))}. "
@@ -90,14 +90,13 @@ def _differences(new: NewSession, session: SessionRecord, stored: dict[str, Any]
     posted = new.definition()
     if new.seed is None:
         posted["seed"] = stored["seed"]
-    stored["budget"] = new.budget if new.budget in session.earlier_budgets else session.budget
     faults = _compare("", posted, stored)
-    return [
-        Fault("budget", f"{fault.message} (PATCH the session to change it)", fault.value)
-        if fault.field == "budget"
-        else fault
-        for fault in faults
-    ]
+    if new.budget not in (session.budget, *session.earlier_budgets):
+        message = (
+            f"{new.budget} is given, but the session has {session.budget} (PATCH the session to change it)"
+        )
+        faults.append(Fault("budget", message, new.budget))
+    return faults
 
 
 def _compare(field: str, posted: Any, stored: Any) -> list[Fault]:

@@ -132,7 +132,8 @@ class Moment:
 @dataclass(slots=True)
 class SessionSummary:
     session: SessionRecord
-    definition: dict[str, Any]
+    # As stored: a listing passes it on unread.
+    definition_json: str
     best: TrialRecord | None
 
 

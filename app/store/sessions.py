@@ -7,7 +7,20 @@ from collections.abc import Collection, Sequence
 from dataclasses import asdict, fields
 from typing import Any
 
-from sqlalchemy import Connection, and_, bindparam, delete, exists, func, insert, select, true, update
+from sqlalchemy import (
+    Connection,
+    Text,
+    and_,
+    bindparam,
+    delete,
+    exists,
+    func,
+    insert,
+    select,
+    true,
+    type_coerce,
+    update,
+)
 from sqlalchemy.dialects import postgresql, sqlite
 
 from app.store.clock import MOMENT_COLUMNS, SERVICE_TIME
@@ -32,7 +45,7 @@ _FIND = _by_name.add_columns(_has_expired_lease)
 _LOCK = _by_name.with_for_update(of=sessions, key_share=True)
 _SAVE = update(sessions).where(sessions.c.id == bindparam("session"))
 _SUMMARIES = (
-    select(*_COLUMNS, sessions.c.definition, *TRIAL_COLUMNS)
+    select(*_COLUMNS, type_coerce(sessions.c.definition, Text), *TRIAL_COLUMNS)
     .outerjoin(trials, and_(trials.c.session_id == sessions.c.id, trials.c.id == sessions.c.best_id))
     .order_by(sessions.c.id)
 )

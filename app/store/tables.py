@@ -84,6 +84,7 @@ sessions = Table(
     Column("recommended_at_result", Integer, nullable=False),
     Column("revision", BigInteger, nullable=False),
     Column("updated_at", Double, nullable=False),
+    # Without the budget, which can change.
     Column("definition", JsonText, nullable=False),
     # Caches are keyed by id, so a deleted session's id must never come back.
     sqlite_autoincrement=True,

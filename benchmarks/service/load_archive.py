@@ -38,7 +38,8 @@ def _copy(connection: Connection, table: Table, where: str, last: int, **changed
     connection.execute(
         text(
             f"WITH RECURSIVE numbers(n) AS (SELECT 2 UNION ALL SELECT n + 1 FROM numbers WHERE n < {last}) "
-            f"INSERT INTO {table.name} ({columns}) SELECT {values} FROM numbers CROSS JOIN {table.name} WHERE {where}"
+            f"INSERT INTO {table.name} ({columns}) "
+            f"SELECT {values} FROM numbers CROSS JOIN {table.name} WHERE {where}"
         )
     )
 

@@ -151,6 +151,9 @@ def test_a_deleted_session_leaves_nothing_to_its_namesake(server):
     new = PlainSession.create(server, name=old.name, parameters=[{"name": "z", "low": 5, "high": 6}])
     trial = new.take(request_id="r")
     assert (trial["id"], list(trial["parameters"])) == (1, ["z"])
+    for route, body in [("/observe", {"value": 1}), ("/heartbeat", {}), ("/release", {})]:
+        assert "created again" in refusal(new.post(route, trial=1, ticket=first["ticket"], **body), 409)
+    assert new.observe(1, value=2, ticket=trial["ticket"])["best"]["value"] == 2
 
 
 def test_the_listing_shows_each_session_but_for_its_diagnostics(server):

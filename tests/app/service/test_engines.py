@@ -4,9 +4,9 @@ from functools import partial
 import pytest
 
 from app.service import results, sessions, suggestions
-from app.service.changes import take_steps
 from app.service.engines import EngineCache
 from app.service.reports import Report
+from app.service.steps import Claim, take_steps
 from app.service.suggestions import Order
 from app.store.migrate import open_database
 from tests.support.plain_http import bowl, definition
@@ -49,7 +49,7 @@ def test_an_engine_read_afresh_gives_the_points_of_one_that_was_kept(database, a
                 }
                 report = Report.model_validate({"error": "crash"} if x > 0.8 else result)
                 act = partial(results.observe, report=report, parameters={"x": x, "y": y}, worker=None)
-                take_steps(database, name, [(trial.id, act)])
+                take_steps(database, name, [(Claim(name, trial.id), act)])
         return points
 
     kept = EngineCache(10**9)
