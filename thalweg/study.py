@@ -29,7 +29,7 @@ PARAMETER_KEYS = ("name", "type", "low", "high", "log", "values", "initial")
 _PARAMETER_TYPES = ("float", "int", "choice")
 _EXAMPLES = {
     "name": 'name = "my-study"',
-    "budget": "budget = 300, the number of model runs",
+    "budget": "budget = 300, the number of model runs, without quotes",
     "parameters": "a [[parameters]] table with name, low and high for each parameter",
     "model": 'a [model] table with function = "model.py:simulate" or command = ["model.exe"]',
 }
@@ -83,6 +83,10 @@ def _check_outline(document: dict[str, Any]) -> None:
         if not is_sound[key]:
             raise StudyError(key, f"cannot be {_brief(document[key])}", f"Write {example}.")
     document["budget"] = int(budget)
+    if document.get("direction", "minimize") not in ("minimize", "maximize"):
+        raise StudyError(
+            "direction", f"cannot be {_brief(document['direction'])}", 'Write "minimize" or "maximize".'
+        )
 
 
 def _check_parameters(parameters: list[dict[str, Any]]) -> None:

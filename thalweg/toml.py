@@ -1,6 +1,5 @@
 """Reads TOML as editors really save it, and explains the mistakes that people make in it."""
 
-import codecs
 import re
 import tomllib
 from collections.abc import Iterator
@@ -8,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import StudyError
+from thalweg.tables.text import marked_encoding
 
 _MAX_BYTES = 16 * 2**20
 _MAX_DEPTH = 12
@@ -15,14 +15,6 @@ _BACKSLASH_FIX = "Write a path with forward slashes, or in single quotes: 'C:\\m
 # "runs\test.py" is valid TOML, with a tab where the folder should end.
 _MANGLED_PATH = re.compile(r"[\w .:/-]*(?:[\b\t\n\f\r][\w .-]+)+(?::\w+)?")
 _HAS_DRIVE_OR_EXTENSION = re.compile(r"^[A-Za-z]:|\.[A-Za-z]\w{0,3}(:\w+)?$")
-
-# UTF-32 comes first, since its little-endian mark starts with that of UTF-16.
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 # What a line that does not parse may look like, and the likely fix. The first match is given.
 _SYNTAX_FIXES = (
@@ -36,6 +28,7 @@ _SYNTAX_FIXES = (
     (r"=\s*(?!true|false|inf|nan)[^\W\d]", 'Put text in quotes: key = "text".'),
     (r"^\s*\[parameters\]", "Start each parameter with [[parameters]], in double brackets."),
     (r"^\s*[\w-]+\s*:", "Write key = value, with an equals sign."),
+    (r"^\s*```", "Remove the lines of backticks that were copied with the text."),
     (r"^\s*(;|//)", "Start a comment with #."),
 )
 _UNDECODED = re.compile("[\udc80-\udcff]")
@@ -88,20 +81,12 @@ def _read_text(path: Path) -> str:
         raise StudyError(str(path), f"cannot be read as a study file: {error.strerror}") from None
     if len(data) > _MAX_BYTES:
         raise StudyError(str(path), f"a study file has at most {_MAX_BYTES // 2**20} MB")
+    mark, encoding = marked_encoding(data)
     try:
-        text = data.decode(_encoding(data), errors="surrogateescape")
+        text = data.removeprefix(mark).decode(encoding or "utf-8", errors="surrogateescape")
     except UnicodeDecodeError:
         raise StudyError(str(path), "the file is not text", "Save the study as UTF-8.") from None
     return re.sub(r"\r+\n|\r", "\n", text).removesuffix("\x1a")
-
-
-def _encoding(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return encoding
-    if b"\0" in data[:2]:
-        return "utf-16-be" if data[0] == 0 else "utf-16-le"
-    return "utf-8-sig"
 
 
 def _explain(error: tomllib.TOMLDecodeError, lines: list[str]) -> StudyError:
@@ -109,7 +94,9 @@ def _explain(error: tomllib.TOMLDecodeError, lines: list[str]) -> StudyError:
     found = re.match(r"line (\d+)", position)
     number = int(found[1]) if found else len(lines)
     line = _UNDECODED.sub("?", lines[number - 1])[:200]
-    if "overwrite" in problem:
+    if _UNDECODED.search(lines[number - 1].partition("#")[0]):
+        fix = "Save the file as UTF-8."
+    elif "overwrite" in problem:
         fix = "Give each key once, and start each parameter with its own [[parameters]] line."
     elif "\xa0" in line:
         fix = "Replace the non-breaking spaces in this line with ordinary ones."

@@ -2,11 +2,12 @@
 
 import io
 import sys
+from typing import Annotated
 
 import typer
 
 from app.cli import backup, check, demo, import_runs, init, results, run, serve, token
-from app.cli.terminal import warn
+from app.cli.terminal import say, warn
 from thalweg.errors import ThalwegError
 
 commands = typer.Typer(
@@ -16,12 +17,24 @@ commands = typer.Typer(
     # A traceback with local variables would show the token.
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"]},
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 120},
 )
 
 
+def _show_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        say(f"thalweg {version('thalweg')}")
+        raise typer.Exit
+
+
 @commands.callback()
-def thalweg() -> None:
+def thalweg(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
     """Optimize and calibrate models that are slow to run. Start with `thalweg demo` or `thalweg init`."""
 
 

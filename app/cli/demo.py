@@ -12,11 +12,12 @@ import typer
 
 from app.bundled import bundled_path
 from app.cli.connection import private_server
-from app.cli.run import PortOption, WorkersOption, conclude, dashboard_address, local_model, run_locally
+from app.cli.run import PortOption, WorkersOption, conclude, run_locally
 from app.cli.signals import StopSignals
 from app.cli.terminal import say
 from app.settings import DEFAULT_DATABASE
 from thalweg.study import Study, load_study
+from thalweg.worker.local import local_model
 
 
 def demo(
@@ -32,7 +33,7 @@ def demo(
     seed: Annotated[int, typer.Option(min=0, metavar="N", help="The algorithm's random seed.")] = 1,
     port: PortOption = 0,
 ) -> None:
-    """Calibrate a rainfall-runoff model, with a real server and workers. Nothing is kept."""
+    """Calibrate an example rainfall-runoff model. It uses a real server and workers, and keeps nothing."""
     signals = StopSignals()
     study = load_study(bundled_path("examples/calibration") / "study.toml")
     study.session.update(name="demo", budget=budget, seed=seed)
@@ -50,7 +51,7 @@ def demo(
         conclude(session, signals, true_values)
         if sys.stdin.isatty() and sys.stdout.isatty():
             with contextlib.suppress(SystemExit):
-                say(f"\nThe dashboard stays at {dashboard_address(client, session)} until you press Ctrl-C.")
+                say(f"\nThe dashboard stays at {client.server}/ until you press Ctrl-C.")
                 while True:
                     time.sleep(3600)
 

@@ -22,13 +22,14 @@ from app.cli.terminal import say, warn
 from thalweg.backoff import Backoff
 from thalweg.client import Client
 from thalweg.errors import ThalwegError
-from thalweg.models import Model, load_model
+from thalweg.models import Model
 from thalweg.replies import Session
 from thalweg.study import Study, load_study
 from thalweg.worker.dask import DaskModel
 from thalweg.worker.delivery import Line
 from thalweg.worker.enrolment import enrol
 from thalweg.worker.listener import Listener
+from thalweg.worker.local import local_model
 from thalweg.worker.loop import LEASE_SECONDS, OUTAGE_SECONDS, Worker, WorkerOptions
 
 MAX_WORKERS = 1_000
@@ -102,7 +103,7 @@ def work(
     token: TokenOption = None,
     ca_file: CaFileOption = None,
 ) -> None:
-    """Work on a server's session, creating it from the study if need be."""
+    """Run a study's trials for a server. The session is created if need be."""
     signals = StopSignals()
     study = load_study(study_file)
     options = WorkerOptions(
@@ -120,10 +121,6 @@ def work(
         conclude(_drive(client, session, model, slots, options, signals), signals)
 
 
-def local_model(study: Study) -> Model:
-    return load_model(study.model, base=study.base, parameters=study.session["parameters"])
-
-
 def run_locally(
     client: Client, study: Study, model: Model, workers: int, signals: StopSignals, spool: Path | None
 ) -> Session:
@@ -133,7 +130,7 @@ def run_locally(
         warn("The session was paused, and is now resumed.")
         session = client.update_session(session.name, paused=False)
     say(f"{_opening(session)}, {wording.count(workers, 'worker')}")
-    say(f"Dashboard: {dashboard_address(client, session)}")
+    say(f"Dashboard: {client.server}/")
     options = WorkerOptions(
         spool=spool,
         outage_seconds=_OWN_SERVER_OUTAGE_SECONDS,
@@ -142,10 +139,6 @@ def run_locally(
         waits_out_failures=False,
     )
     return _drive(client, session, model, lambda: workers, options, signals)
-
-
-def dashboard_address(client: Client, session: Session) -> str:
-    return f"{client.server}/"
 
 
 def conclude(session: Session, signals: StopSignals, true_values: Mapping[str, float] | None = None) -> None:

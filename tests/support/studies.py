@@ -31,8 +31,8 @@ def simulate(parameters, behaviour=""):
         os._exit(7) if trial % 2 else os.kill(os.getpid(), signal.SIGKILL)
     value = (x - 0.7) ** 2 + (y - 0.2) ** 2
     if behaviour == "rich":
-        residuals = [x - 0.7, y - 0.2] * 50_000
-        return {"value": -value, "constraints": {"cap": x - 0.5}, "metrics": {"sum": x + y}, "residuals": residuals}
+        details = {"constraints": {"cap": x - 0.5}, "metrics": {"sum": x + y}}
+        return {"value": -value, "residuals": [x - 0.7, y - 0.2] * 50_000, **details}
     return value
 """
 PARAMETERS = """

@@ -67,6 +67,7 @@ def test_a_legacy_code_page_is_harmless_in_a_comment_and_refused_in_a_value(load
         ("budget = 50", "", "budget", "Add budget = 300"),
         ("budget = 50\n\n[model]", "[model]\nbudget = 50", "budget", "above the first [table]"),
         ("= 50", '= "50"', "budget", "cannot be '50'"),
+        ("= 50", '= 50\ndirection = "max"', "direction", '"maximize"'),
         ("= 50", "= 0", "budget", "cannot be 0"),
         ("= 50", "= 50\nseed = 2024-01-01", "seed", "text in quotes"),
         ("[model]", "[Model]", "Model", "Did you mean model?"),

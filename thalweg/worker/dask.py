@@ -1,5 +1,8 @@
 """Runs the model on a Dask cluster. The trials, their leases and the token stay with this process."""
 
+# Dask's own functions have no annotations.
+# mypy: disable-error-code="no-untyped-call"
+
 import contextlib
 import threading
 import uuid
@@ -9,9 +12,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from thalweg.errors import ModelError, RunInterrupted, StudyError, ThalwegError
-from thalweg.models import Model, load_model
+from thalweg.models import Model
 from thalweg.result import Result
 from thalweg.study import Study
+from thalweg.worker.local import local_model
 
 _CONNECT_SECONDS = 30
 _STOP_CHECK_SECONDS = 0.2
@@ -142,8 +146,7 @@ class _LoadedModels:
     def use(self, key: str, study: Study) -> Iterator[Model]:
         with self._lock:
             if key not in self._models:
-                parameters = study.session["parameters"]
-                self._models[key] = load_model(study.model, base=study.base, parameters=parameters)
+                self._models[key] = local_model(study)
             self._users[key] += 1
         try:
             yield self._models[key]

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from thalweg.backoff import Backoff
 from thalweg.client import Client
-from thalweg.problems import Conflict, InvalidRequest, RequestError, ServerUnavailable
+from thalweg.problems import Conflict, InvalidRequest, NotFound, RequestError, ServerUnavailable
 from thalweg.wire import encode
 from thalweg.worker.listener import Listener
 from thalweg.worker.spool import Spool
@@ -77,13 +77,17 @@ class Courier:
     def _deliver(self, body: dict[str, Any], content: bytes, path: Path | None) -> None:
         try:
             self._send(body, content)
-        except (RequestError, ServerUnavailable):
+        except (RequestError, ServerUnavailable) as error:
             if path is not None:
                 trial = body["trial"]
                 self._listener.notice(f"The result of trial {trial} is kept for the next start, in {path}")
-            raise
-        if self._spool is not None and path is not None:
-            self._spool.discard(path)
+            if not isinstance(error, NotFound):
+                raise
+            # A session restored from a backup may lack the trial. If it is gone itself, the next ask says so.
+            self._listener.notice(str(error))
+        else:
+            if self._spool is not None and path is not None:
+                self._spool.discard(path)
 
     def _send(self, body: dict[str, Any], content: bytes) -> None:
         try:

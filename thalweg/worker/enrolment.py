@@ -24,8 +24,9 @@ def enrol(client: Client, study: Study) -> Enrolment:
         stored_budget = client.session(study.session["name"]).budget
     except NotFound:
         stored_budget = study.session["budget"]
+    definition: dict[str, Any] = study.session | {"budget": stored_budget}
     try:
-        session = client.create_session(**(study.session | {"budget": stored_budget}))
+        session = client.create_session(**definition)
         return _adjust(client, session, study.session)
     except InvalidRequest as refusal:
         raise _as_study_error(refusal.faults or [("", str(refusal))], study) from None

@@ -10,7 +10,7 @@ EMPTY_REGION = "[[linear_constraints]]\ncoefficients = { x = 1 }\nlow = 2\n"
     ("settings", "key", "advice"),
     [
         ({"algorithm": "amseas"}, "algorithm", "amseeas"),
-        ({"direction": "maximise"}, "direction", "maximize"),
+        ({"seed": -1}, "seed", "0"),
         (
             {"tables": '[[parameters]]\nname = "z"\nlow = 0\nhigh = 1\ninitial = 5\n'},
             "parameters.z",

@@ -194,6 +194,15 @@ def test_a_damaged_spool_file_is_named_and_its_trial_run_again(client, create, s
     assert file.name in caplog.text
 
 
+def test_a_spooled_result_of_an_unknown_trial_is_kept_and_stops_nothing(client, create, spool_a_result):
+    name = create(2)
+    file = spool_a_result(name)
+    file.write_text(file.read_text().replace('"trial": 1', '"trial": 9'))
+    client.release(name, 1)
+    assert thalweg.work(client, name, Scripted()).counts.completed == 2
+    assert file.exists()
+
+
 def test_a_spool_that_cannot_be_written_stops_nothing(client, create, tmp_path, caplog):
     (tmp_path / "file").touch()
     assert thalweg.work(client, create(2), Scripted(), spool=tmp_path / "file/spool").counts.completed == 2
