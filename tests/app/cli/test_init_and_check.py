@@ -92,7 +92,7 @@ def test_check_keeps_to_linear_constraints(folder):
     ("old", "new", "message"),
     [
         ("budget = 10", 'budget = 10\nalgorithm = "seas"', "algorithm: .*'seeas'"),
-        ("budget = 10", 'budget = 10\ndirection = "maximise"', "direction: .*'maximize'"),
+        ("budget = 10", 'budget = 10\ndirection = "maximise"', "direction: .*maximize"),
         ("log = true", "initial = 500", "parameters.k: .*initial"),
         ('"out.dat" }', '"out.dat", regx = "a" }', "model.output.regx: .*'regex'"),
     ],
