@@ -178,6 +178,7 @@ def _show(target: str, template: Template, run: Run, tell: Callable[[str], None]
     slots = template.slots
     tell(f"Wrote {target}")
     for slot in slots[:_SHOWN_SLOTS]:
-        tell(f"  {slot.name} as {slot.text(run.written)!r}  ({slot.where})")
+        change = {"add": f"{slot.original:g} + ", "multiply": f"{slot.original:g} * "}.get(slot.operation, "")
+        tell(f"  {change}{slot.name} as {slot.text(run.written)!r}  ({slot.where})")
     if len(slots) > _SHOWN_SLOTS:
         tell(f"  and {len(slots) - _SHOWN_SLOTS} more")
