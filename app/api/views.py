@@ -94,7 +94,7 @@ async def get_convergence(request: Request, query: Annotated[ConvergenceQuery, Q
 async def get_progress(
     request: Request, name: SessionName, query: Annotated[ProgressQuery, Query()]
 ) -> Response:
-    """The results, evenly thinned. Every run that improved on the best so far is there, whatever the query."""
+    """The results, evenly thinned. Every improvement on the best so far is there, whatever the query."""
     return await service_of(request).read(
         _reply, progress.progress, name, query.points, query.first, query.last
     )
@@ -102,7 +102,7 @@ async def get_progress(
 
 @router.get("/sessions/{name}/sample", response_model=parameters.Sample)
 async def get_sample(request: Request, name: SessionName, query: Annotated[SampleQuery, Query()]) -> Response:
-    """Completed trials with their parameters. If there are too many, a tenth of the sample is the best ones."""
+    """Completed trials with their parameters. If there are too many, the best make up a tenth of it."""
     return await service_of(request).read(_reply, parameters.sample, name, query.points)
 
 

@@ -48,7 +48,7 @@ def points(connection: Connection, session_id: int, trial_ids: Sequence[int]) ->
     query = select(trials.c.id, _POINT).where(trials.c.session_id == session_id)
     for start in range(0, len(trial_ids), _IDS_AT_A_TIME):
         wanted = trial_ids[start : start + _IDS_AT_A_TIME]
-        found = {key: point for key, point in connection.execute(query.where(trials.c.id.in_(wanted))).all()}
+        found = {row[0]: row[1] for row in connection.execute(query.where(trials.c.id.in_(wanted))).all()}
         yield from (found[key] for key in wanted if key in found)
 
 
@@ -66,7 +66,7 @@ def errors(connection: Connection, session_id: int, trial_ids: Sequence[int], le
     query = select(trials.c.id, func.substr(trials.c.error, 1, length)).where(
         trials.c.session_id == session_id, trials.c.id.in_(trial_ids), trials.c.error.is_not(None)
     )
-    return {key: error for key, error in connection.execute(query).all()}
+    return {row[0]: row[1] for row in connection.execute(query).all()}
 
 
 def _conditions(session_id: int, wanted: TrialFilter) -> list[ColumnElement[bool]]:

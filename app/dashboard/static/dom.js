@@ -14,7 +14,7 @@ export function h(selector, ...content) {
     class: more,
     ...attributes
   } = content[0]?.constructor === Object ? content.shift() : {};
-  for (const name of [...classes, more]) if (name) element.classList.add(name);
+  if (classes.length || more) element.setAttribute("class", [...classes, more || ""].join(" ").trim());
   for (const [name, value] of Object.entries(style)) element.style.setProperty(name, value);
   for (const [name, value] of Object.entries(attributes)) {
     if (LIVE_PROPERTIES.includes(name)) element[name] = value;

@@ -1,6 +1,7 @@
 // Numbers, durations and times as people read them.
 
 export const NONE = "–";
+const GROUPED = new Intl.NumberFormat("en", { maximumSignificantDigits: 17 });
 
 export function number(value, digits = 5) {
   if (value == null) return NONE;
@@ -10,13 +11,24 @@ export function number(value, digits = 5) {
   if (size !== 0 && (size < 1e-3 || size >= 1e9)) {
     text = Number(value.toPrecision(digits)).toExponential().replace("e+", "e");
   } else {
-    text = String(size >= 10 ** (digits - 1) ? Math.round(value) : Number(value.toPrecision(digits)));
+    const rounded = size >= 10 ** (digits - 1) ? Math.round(value) : Number(value.toPrecision(digits));
+    text = size < 1e4 ? String(rounded) : GROUPED.format(rounded);
   }
   return text.replaceAll("-", "−");
 }
 
-const WHOLE = new Intl.NumberFormat("en");
-export const whole = (value) => WHOLE.format(value);
+/** With trailing zeros kept, so that a column lines up and 0.9999999 does not pass for exactly 1. */
+export function padded(value, digits = 5) {
+  const isPlain =
+    typeof value === "number" &&
+    Math.abs(value) >= 1e-3 &&
+    Math.abs(value) < Math.min(10 ** (digits - 1), 1e4);
+  return isPlain && !Number.isInteger(value)
+    ? value.toPrecision(digits).replace("-", "−")
+    : number(value, digits);
+}
+
+export const whole = (value) => GROUPED.format(value);
 export const count = (amount, noun) => `${whole(amount)} ${noun}${amount === 1 ? "" : "s"}`;
 export const percent = (share) => (share > 0 && share < 0.005 ? "<1%" : `${Math.round(100 * share)}%`);
 export const capitalised = (text) => text.charAt(0).toUpperCase() + text.slice(1);

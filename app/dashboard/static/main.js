@@ -8,7 +8,7 @@ import { createView } from "./views/create.js";
 import { sessionView } from "./views/session.js";
 import { sessionsView } from "./views/sessions.js";
 import { signInView } from "./views/sign-in.js";
-import { deadEnd } from "./widgets.js";
+import { deadEnd, toast } from "./widgets.js";
 
 const VIEWS = new Map([
   ["", ["Sessions", sessionsView]],
@@ -29,10 +29,11 @@ function show(title, view) {
   document.querySelectorAll("dialog").forEach((dialog) => dialog.close());
   main.replaceChildren(view(page));
   showMasthead();
-  if (isFirst) return;
+  const field = main.querySelector("[data-focus]");
+  if (isFirst && !field) return;
   // From one tab to the next the focus stays on the tabs.
   const tab = [...main.querySelectorAll(".tabs a")].find((each) => each.getAttribute("href") === link);
-  (tab ?? main.querySelector("[autofocus]") ?? main).focus({ preventScroll: true });
+  (tab ?? field ?? main).focus({ preventScroll: true });
   if (!tab) scrollTo(0, 0);
 }
 
@@ -62,6 +63,7 @@ function signOut(message) {
 
 function onRefusal(error) {
   if (error.status === 401) return signOut(token.get() && error.message);
+  if (error.status >= 500) return toast(error.message);
   show("Not available", () =>
     deadEnd(error.status === 404 ? "Not found" : "This cannot be shown", error.message),
   );

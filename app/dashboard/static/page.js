@@ -108,11 +108,8 @@ export class Page {
     } catch (error) {
       if (this.signal.aborted) return true;
       if (!(error instanceof ApiError)) throw error;
-      if (error.isAway || error.status >= 500) {
-        showConnection(error);
-        return false;
-      }
-      showConnection(null);
+      showConnection(error.isAway ? error : null);
+      if (error.isAway) return false;
       (error.status === 401 ? this.onRefusal : onError)(error);
     }
     return true;

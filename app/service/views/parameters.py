@@ -166,6 +166,8 @@ def _ranges(space: SearchSpace, numbers: Floats) -> list[Range]:
         low, lower, upper, high = quantiles[:, place].tolist()
         if space.is_choice[place]:
             share = len(np.unique(numbers[:, place])) / space.levels[place]
+        elif space.is_discrete[place] and not space.is_log[place]:
+            share = (high - low + 1) / space.levels[place]
         else:
             share = (ends[1, place] - ends[0, place]) / (ends[3, place] - ends[2, place])
         ranges.append(

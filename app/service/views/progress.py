@@ -1,5 +1,6 @@
 """Is it still improving? A session's results, thinned, and several sessions' best so far."""
 
+import math
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Annotated
@@ -14,7 +15,7 @@ from app.service.views.workers import Pace, pace
 from app.store import views
 from app.store.database import Database
 
-_PERIODS = 40
+_PERIODS, _PERIOD_STEP = 25, 10
 
 
 class Runs(TypedDict):
@@ -65,7 +66,7 @@ def progress(database: Database, name: str, points: int, first: int, last: int |
         _, _, ledger = open_ledger(connection, name)
     window = np.arange(first - 1, min(last or len(ledger), len(ledger)))
     rows = np.union1d(_representative(ledger, window, points), ledger.improvements)
-    period = max(-(-len(ledger) // _PERIODS), 1)
+    period = _PERIOD_STEP * max(math.ceil(len(ledger) / _PERIODS / _PERIOD_STEP), 1)
     return {
         "n_results": len(ledger),
         "n_in_window": len(window),
@@ -103,7 +104,7 @@ def _origins(ledger: Ledger, period: int) -> list[Origin]:
     origins = []
     for name, place in ledger.origins.items():
         is_its = ledger.results["origin"] == place
-        by_period = np.bincount(np.flatnonzero(is_its) // period, minlength=-(-len(ledger) // period))
+        by_period = np.bincount(np.flatnonzero(is_its) // period, minlength=math.ceil(len(ledger) / period))
         origins.append(
             Origin(
                 name=name or "",

@@ -18,6 +18,8 @@ from app.store.records import Moment, SessionRecord
 # A worker of a fast model is between two trials much of the time.
 _BETWEEN_RUNS_SECONDS = 5.0
 _RUNS_FOR_PACE = 200
+# After so long with no run begun or ended, the recent pace says nothing.
+_OVERDUE_SECONDS, _OVERDUE_RUNS = 60, 3
 _MOST_LISTED = 1_000
 _FAILURES_READ = 500
 _KINDS_OF_FAILURE = 20
@@ -31,7 +33,8 @@ Seconds = Annotated[float, Field(description="Seconds since 1970.")]
 class Pace(TypedDict):
     active_workers: Annotated[int, Field(description="Those that hold a trial, or finished one just now.")]
     seconds_left: Annotated[
-        float | None, Field(description="At the recent pace; null if nothing is running.")
+        float | None,
+        Field(description="At the recent pace; null if nothing is running, or all runs are overdue."),
     ]
 
 
@@ -114,6 +117,9 @@ def pace(session: SessionRecord, moment: Moment, ledger: Ledger, lent: Sequence[
     cycle = np.mean(recent["finished_at"] - recent["started_at"]) + max(
         np.median(waits) if len(waits) else 0, 0
     )
+    silence = moment.now - max([recent["finished_at"].max(), *(trial.started_at for trial in lent)])
+    if silence > _OVERDUE_SECONDS + _OVERDUE_RUNS * cycle:
+        return {"active_workers": n_active, "seconds_left": None}
     runs_left = session.budget - session.budget_used + session.n_queued + 0.5 * session.n_pending
     rounds = max(runs_left / max(n_active, len(holders)), 0.5)
     return {"active_workers": n_active, "seconds_left": max(float(rounds * cycle), 0.0)}

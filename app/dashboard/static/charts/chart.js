@@ -140,5 +140,10 @@ export function bottomAxis(colours, option) {
 export function timeAxis(colours, width, option) {
   const formatter = { day: "{d} {MMM}", millisecond: "{HH}:{mm}:{ss}.{SSS}" };
   const splitNumber = width < 600 ? 3 : 6;
-  return bottomAxis(colours, { type: "time", splitNumber, axisLabel: { formatter }, ...option });
+  return bottomAxis(colours, {
+    type: "time",
+    splitNumber,
+    axisLabel: { formatter, padding: [0, 8] },
+    ...option,
+  });
 }

@@ -8,10 +8,12 @@ import { blank, card, meter, note, swatch, table } from "../widgets.js";
 
 const isPlain = (value) => value === null || typeof value !== "object";
 
+const withCode = (text = "") => text.split("`").map((part, place) => (place % 2 ? h("code", part) : part));
+
 export function algorithmView(page, live) {
   const [origins, diagnostics, about] = [h("div"), h("div.masonry"), h("div")];
-  const chart = new Chart(page, "The share of each origin as the search went on", 260);
-  const history = card("Where the runs came from", null, h("div.halves", chart.element, origins));
+  const chart = new Chart(page, "The share of each origin as the search went on");
+  const history = card("Where the runs came from", null, h("div.halves.origins", chart.element, origins));
   let summary;
 
   function drawDiagnostics() {
@@ -58,7 +60,12 @@ function aboutCard(session, summary, figures) {
   const { name, ...settings } = session.algorithm;
   const rows = Object.entries(settings).map(([option, value]) => [
     option,
-    value === null ? "automatic" : isPlain(value) ? number(value, 8) : JSON.stringify(value),
+    value === null
+      ? "automatic"
+      : [value]
+          .flat()
+          .map((each) => (isPlain(each) ? number(each, 8) : JSON.stringify(each)))
+          .join(", "),
   ]);
   if (Number.isSafeInteger(session.seed)) rows.push(["seed", session.seed]);
   const columns = [
@@ -67,16 +74,15 @@ function aboutCard(session, summary, figures) {
     {
       title: "Meaning",
       class: "prose",
-      cell: ([option]) => h("span.muted", summary?.options.properties[option]?.description),
+      cell: ([option]) => h("span.muted", withCode(summary?.options.properties[option]?.description)),
     },
   ];
   const figure = ([title, value]) =>
     h("div.stat", h("dt", capitalised(title)), h("dd", h("strong", number(value, 3))));
-  return card(
-    name,
-    null,
-    h("p.muted", summary?.summary),
-    h("dl.figures", figures.map(figure)),
+  const title = h("div", h("h2", name), h("p.muted", summary?.summary));
+  return h(
+    "section.card",
+    h("header", title, h("dl.figures", figures.map(figure))),
     h("details", h("summary", "Options"), table(columns, rows)),
   );
 }
@@ -94,7 +100,15 @@ function diagnosticTable(title, content) {
   const names = [...new Set(rows.flatMap(([, cells]) => Object.keys(cells)))];
   const columns = names.map((name) => {
     const most = Math.max(...rows.map(([, cells]) => Math.abs(cells[name] ?? 0)));
-    const text = /share|probability/.test(name || title) && most <= 1 ? percent : (value) => number(value, 3);
+    const text =
+      /share|probability/.test(name || title) && most <= 1
+        ? percent
+        : (value) =>
+            Number.isInteger(value)
+              ? whole(value)
+              : most < 10 && most >= 0.1
+                ? value.toFixed(2).replace("-", "−")
+                : number(value, 2);
     const cell = ([, cells]) => cells[name] != null && measured(text(cells[name]), cells[name] / most);
     return { title: capitalised(name), class: "bar", cell };
   });
@@ -122,11 +136,11 @@ function originTable({ origins }, groupOf) {
       cell: ({ failed }) => whole(failed),
     },
     { title: "New bests", class: "number", cell: ({ improvements }) => whole(improvements) },
-    { title: "Success", class: "number", cell: (row) => percent(row.improvements / row.trials) },
+    { title: "Hit rate", class: "number", cell: (row) => percent(row.improvements / row.trials) },
   ];
   return [
     table(columns.filter(Boolean), rows, { key: (row) => row.name }),
-    note("Success is the share of runs that beat the best so far."),
+    note("The hit rate is the share of runs that beat the best so far."),
   ];
 }
 
@@ -140,7 +154,7 @@ function sharesOption({ period, n_results: total, origins }, groups, colours) {
       type: "category",
       name: "Run",
       data: starts.map((_, place) => whole(end(place))),
-      axisLabel: { formatter: String, interval: 4 },
+      axisLabel: { formatter: String },
     }),
     yAxis: axis(colours, { max: 1, interval: 0.25, axisLabel: { formatter: percent } }),
     series: groups.map((group) => ({

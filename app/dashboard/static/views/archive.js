@@ -3,7 +3,7 @@
 import { request, sessionPath } from "../api.js";
 import { h, patch } from "../dom.js";
 import { download } from "../files.js";
-import { capitalised, count, duration, NONE, number } from "../format.js";
+import { capitalised, count, duration, NONE, padded } from "../format.js";
 import { sessionAddress } from "../page.js";
 import { digitsFor } from "../space.js";
 import { badge, blank, button, options, pager, pageStart, searchBox, table, toast } from "../widgets.js";
@@ -41,11 +41,10 @@ export function archiveView(page, live) {
     load: () => live.read("/archive", query()),
     draw(reply) {
       if (reply.total && !reply.trials.length && page.get("page")) return page.set({ page: null });
-      const rowClass = (trial) => trial.id === live.session.best?.id && "is-best";
+
       const layout = {
         sorting: sorting(),
         key: (trial) => String(trial.id),
-        rowClass,
         class: "archive",
         label: "Trials",
       };
@@ -55,7 +54,13 @@ export function archiveView(page, live) {
       );
       patch(
         content,
-        reply.total ? table(columns(live.session, reply), reply.trials, layout) : blank("No trial matches."),
+        reply.total
+          ? table(
+              columns(live.session, reply, filter() === "failed" || page.get("search")),
+              reply.trials,
+              layout,
+            )
+          : blank("No trial matches."),
       );
     },
     onError: (error) => patch(content, blank(error.message)),
@@ -90,7 +95,7 @@ async function downloadCsv(name) {
   }
 }
 
-function columns(session, reply) {
+function columns(session, reply, isAboutErrors) {
   const text = (value) => h("span", { title: value }, value ?? NONE);
   const named = (kind, names, digits = () => 5) =>
     names.slice(0, MOST_COLUMNS_OF_A_KIND).map((name, place) => ({
@@ -103,9 +108,10 @@ function columns(session, reply) {
       sort: `${kind}:${name}`,
       class: "number",
       cell: ({ [`${kind}s`]: values }) =>
-        number(Object.hasOwn(values, name) ? values[name] : null, digits(place)),
+        padded(Object.hasOwn(values, name) ? values[name] : null, digits(place)),
     }));
-  const state = (trial) => (trial.id === session.best?.id ? badge("best") : trialBadge(trial));
+  const state = (trial) =>
+    trial.id === session.best?.id ? badge("best") : h("span", { title: trial.error }, trialBadge(trial));
   return [
     {
       title: "Trial",
@@ -117,7 +123,7 @@ function columns(session, reply) {
       title: "Value",
       sort: session.direction === "maximize" ? "-value" : "value",
       class: "value",
-      cell: ({ value }) => number(value, 7),
+      cell: ({ value }) => padded(value, 7),
     },
     { title: "Origin", sort: "origin", class: "label", cell: ({ origin }) => text(origin) },
     { title: "Worker", sort: "worker", class: "label", cell: ({ worker }) => text(worker) },
@@ -127,11 +133,12 @@ function columns(session, reply) {
       class: "number",
       cell: (trial) => duration(trial.run_seconds),
     },
-    reply.trials.some((trial) => trial.error) && {
-      title: "Error",
-      class: "label",
-      cell: ({ error }) => error && h("span.bad", { title: error }, error.slice(0, 200)),
-    },
+    isAboutErrors &&
+      reply.trials.some((trial) => trial.error) && {
+        title: "Error",
+        class: "label",
+        cell: ({ error }) => error && h("span.bad", { title: error }, error.slice(0, 200)),
+      },
     ...named("constraint", reply.constraint_names),
     ...named("metric", reply.metric_names),
     ...named(

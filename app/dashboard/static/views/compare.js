@@ -2,10 +2,10 @@
 
 import { convergence } from "../api.js";
 import { bottomAxis, Chart, seriesColour } from "../charts/chart.js";
-import { chosenScale, scaleControl, signOf, valueScale } from "../charts/values.js";
+import { chosenScale, scaleControl, signOf, titledAxis, valueScale } from "../charts/values.js";
 import { Zoom } from "../charts/zoom.js";
 import { h, patch } from "../dom.js";
-import { duration, NONE, number, whole } from "../format.js";
+import { duration, NONE, number, padded, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
 import { blank, button, card, options, segments, swatch, table } from "../widgets.js";
 import { bestValue, statusBadge } from "./summary.js";
@@ -19,7 +19,7 @@ export function compareView(page) {
   const zoom = new Zoom(page, chart);
   const plot = card("Best so far", tools, chart.element);
   let sessions;
-  let lines = new Map();
+  const lines = new Map();
 
   const names = () =>
     page.get("session") === "/" ? [] : page.get("session") ? page.getAll("session") : alike(sessions);
@@ -129,7 +129,7 @@ function compareOption(page, curves, values, [min, max], colours) {
   const label = byTime ? (x) => duration(x / 1000) : (x) => whole(Math.round(x));
   const axisLabel = { formatter: label, showMinLabel: false, showMaxLabel: false };
   return {
-    grid: { left: 56, right: 12, top: 30, bottom: 42 },
+    grid: { left: scale.margin, right: 12, top: 30, bottom: 42 },
     xAxis: bottomAxis(colours, {
       name: byTime ? "Time since the first run began" : "Run",
       min,
@@ -138,10 +138,7 @@ function compareOption(page, curves, values, [min, max], colours) {
       axisLabel,
       axisPointer: { snap: false },
     }),
-    yAxis: scale.axis(colours, {
-      name: scale.title,
-      nameTextStyle: { align: "left", padding: [0, 0, 0, -52], fontSize: 11 },
-    }),
+    yAxis: titledAxis(scale, colours),
     series: curves.map((each) => ({
       type: "line",
       step: "end",
@@ -171,24 +168,25 @@ function comparison(entries, remove) {
   ];
   const columns = [
     { title: "Session", class: "label", cell: name },
-    { title: "Best value", class: "value", cell: ({ session }) => number(bestValue(session), 7) },
+    { title: "Algorithm", class: "minor", cell: ({ session }) => session.algorithm.name },
+    { title: "Status", class: "minor", cell: ({ session }) => statusBadge(session) },
+    { title: "Best value", class: "value", cell: ({ session }) => padded(bestValue(session), 7) },
     {
-      title: "Found at run",
+      title: "At run",
       class: "number",
       cell: ({ line }) => (line?.improvements.run.length ? whole(line.improvements.run.at(-1)) : NONE),
     },
     {
       title: "Runs",
-      class: "number",
+      class: "number minor",
       cell: ({ session: { counts } }) => whole(counts.completed + counts.failed),
     },
     {
       title: "Elapsed",
-      class: "number",
+      class: "number minor",
       cell: ({ line }) => duration(line?.n_results ? line.finished_at - line.started_at : null),
     },
-    { title: "Algorithm", cell: ({ session }) => session.algorithm.name },
-    { title: "Status", cell: ({ session }) => statusBadge(session) },
+
     {
       title: h("span.unseen", "Remove"),
       class: "number",

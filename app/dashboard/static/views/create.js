@@ -17,7 +17,7 @@ const TYPES = [
 export function createView(page) {
   if (!page.canAct)
     return deadEnd("This token can only read", "Sign in with an admin token to create a session.");
-  const name = h("input", { required: true, maxlength: 200, autofocus: true, autocomplete: "off" });
+  const name = h("input", { required: true, maxlength: 200, "data-focus": true, autocomplete: "off" });
   const budget = numberInput({ required: true, min: 1, step: 1, value: 200 });
   const direction = h(
     "select",

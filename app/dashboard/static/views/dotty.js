@@ -7,8 +7,8 @@ import { sessionAddress } from "../page.js";
 import { digitsFor, fromUnit, numberLabel, toUnit } from "../space.js";
 import { card, swatch } from "../widgets.js";
 
-const CELL = { leastWidth: 190, height: 172, title: 26, labels: 34, gap: 22 };
-const VALUE_LABELS = 44;
+const MOST_VALUE_LABELS = 5;
+const CELL = { leastWidth: 220, height: 190, title: 26, labels: 34, gap: 22 };
 
 export function dottyCard(page, live) {
   const chart = new Chart(page, "The value of each run against each parameter", 200);
@@ -36,12 +36,12 @@ export function dottyCard(page, live) {
     );
     chart.draw((colours, width) => {
       const perRow = Math.min(
-        Math.max(Math.floor((width - VALUE_LABELS) / CELL.leastWidth), 2),
+        Math.max(Math.floor((width - plot.scale.margin) / CELL.leastWidth), 2),
         plot.places.length,
       );
       const height = plot.places.length <= 3 && width > 600 ? 1.6 * CELL.height : CELL.height;
       chart.setHeight(height * Math.ceil(plot.places.length / perRow));
-      const cell = { perRow, width: (width - VALUE_LABELS + CELL.gap - 8) / perRow, height };
+      const cell = { perRow, width: (width - plot.scale.margin + CELL.gap - 8) / perRow, height };
       return dottyOption(live.session.parameters, plot, kinds, cell, colours);
     });
   }
@@ -54,7 +54,7 @@ export function unitLabels(parameter, most) {
   const steps = parameter.values
     ? parameter.values.length - 1
     : parameter.type === "int" && !parameter.log && parameter.high - parameter.low;
-  const interval = steps && steps < most ? 1 / steps : parameter.type === "float" ? 0.5 : 1;
+  const interval = steps && steps < most ? 1 / steps : parameter.type === "float" && !parameter.log ? 0.5 : 1;
   const digits = digitsFor(parameter, 0.1);
   return {
     min: 0,
@@ -66,7 +66,7 @@ export function unitLabels(parameter, most) {
 
 function dottyOption(parameters, { sample, scale, places }, kinds, cell, colours) {
   const styles = {
-    unselected: { symbolSize: 3, itemStyle: { color: colours.line, opacity: 1 }, silent: true },
+    unselected: { symbolSize: 3, itemStyle: { color: colours.faint, opacity: 0.25 }, silent: true },
     infeasible: { symbolSize: 4, itemStyle: { color: colours.series(1), opacity: 0.55 } },
     other: { symbolSize: 4, itemStyle: { color: colours.faint, opacity: 0.7 } },
     near: { symbolSize: 4, itemStyle: { color: colours.accent, opacity: 0.8 } },
@@ -78,16 +78,19 @@ function dottyOption(parameters, { sample, scale, places }, kinds, cell, colours
   };
   const rowsOf = Map.groupBy(kinds.keys(), (row) => kinds[row]);
   const corner = (slot) => ({
-    left: VALUE_LABELS + cell.width * (slot % cell.perRow),
+    left: scale.margin + cell.width * (slot % cell.perRow),
     top: cell.height * Math.floor(slot / cell.perRow),
   });
   const width = cell.width - CELL.gap;
+  const nIntervals = Math.round((scale.ends.max - scale.ends.min) / scale.ends.interval);
+  const stride = Math.ceil(nIntervals / MOST_VALUE_LABELS);
+  const [interval, endsOnTick] = [stride * scale.ends.interval, nIntervals % stride === 0];
   const titleStyle = { color: colours.text, fontSize: 12, fontWeight: 500, width, overflow: "truncate" };
   return {
     title: places.map((place, slot) => ({
       ...corner(slot),
       padding: [4, 0],
-      text: parameters[place].name,
+      text: parameters[place].name + (parameters[place].log ? " (log)" : ""),
       textStyle: titleStyle,
     })),
     grid: places.map((_, slot) => ({
@@ -102,7 +105,11 @@ function dottyOption(parameters, { sample, scale, places }, kinds, cell, colours
       return bottomAxis(colours, { gridIndex, ...ticks, axisLabel });
     }),
     yAxis: places.map((_, gridIndex) =>
-      scale.axis(colours, { gridIndex, axisLabel: { fontSize: 10, show: gridIndex % cell.perRow === 0 } }),
+      scale.axis(colours, {
+        gridIndex,
+        interval,
+        axisLabel: { fontSize: 10, show: gridIndex % cell.perRow === 0, showMaxLabel: endsOnTick },
+      }),
     ),
     series: places.flatMap((place, slot) => {
       const point = (row) => [

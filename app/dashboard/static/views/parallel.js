@@ -18,6 +18,7 @@ export function parallelCard(page, live) {
   const chart = new Chart(page, "Each run as a line across the parameters", 420);
   const [chips, summary] = [h("div.tools.chips"), h("div")];
   let axes = [];
+  let isRestoring = false;
 
   chart.on("axisareaselected", ({ parallelAxisId, intervals }) => {
     const chosen = axes.find((each) => each.id === parallelAxisId);
@@ -29,8 +30,6 @@ export function parallelCard(page, live) {
     }));
     if (!isRestoring) selectRanges(page, [...others, ...ranges]);
   });
-  let isRestoring = false;
-
   function draw(plot) {
     const ranges = selectedRanges(page, parameters);
     axes = [
@@ -59,6 +58,8 @@ export function parallelCard(page, live) {
             instance.dispatchAction({ type: "axisAreaSelect", parallelAxisId: each.id, intervals });
         }
         isRestoring = false;
+        // ECharts takes a range that it is given for one that was dragged, and draws its box only at the next update.
+        if (ranges.length) instance.setOption({});
       },
     );
   }
@@ -115,30 +116,29 @@ function parameterAxis(parameter, place, sample) {
 function parallelOption(axes, worstFirst, isSelected, colours, width) {
   const gap = (width - 100) / (axes.length - 1);
   const isTight = axes.some(({ name }) => 6.5 * name.length > gap);
+  const emphasis = Math.max(Math.sqrt(150 / isSelected.filter(Boolean).length), 1);
   const line = (row, rank) => {
     const merit = ((rank + 1) / worstFirst.length) ** 3;
     const color = isSelected[row]
       ? echarts.color.lerp(merit, [colours.faint, colours.accent])
       : colours.faint;
-    const opacity = isSelected[row]
-      ? Math.min((0.2 + 0.35 * merit) * Math.max(Math.sqrt(200 / nSelected), 1), 0.9)
-      : 0.06;
+    const opacity = isSelected[row] ? Math.min((0.2 + 0.35 * merit) * emphasis, 0.9) : 0.08;
     return { value: axes.map((each) => each.drawn[row]), lineStyle: { color, opacity } };
   };
-  const nSelected = isSelected.filter(Boolean).length;
+
   const lines = worstFirst.map(line);
   const layer = (wanted) => ({
     type: "parallel",
     data: lines.filter((_, rank) => isSelected[worstFirst[rank]] === wanted),
     lineStyle: { width: 1 },
-    activeOpacity: null,
-    inactiveOpacity: null,
+    activeOpacity: Math.min(0.4 * emphasis, 0.9),
+    inactiveOpacity: 0.08,
     progressive: 0,
     silent: true,
     realtime: false,
   });
   return {
-    parallel: { left: 24, right: isTight ? 76 : 56, top: isTight ? 84 : 36, bottom: 14 },
+    parallel: { left: 24, right: isTight ? 76 : 56, top: isTight ? 96 : 36, bottom: 14 },
     parallelAxis: axes.map((each, dim) => {
       const option = each.option(colours);
       return {
@@ -146,7 +146,7 @@ function parallelOption(axes, worstFirst, isSelected, colours, width) {
         id: each.id,
         dim,
         realtime: false,
-        name: shortened(each.name, 20),
+        name: shortened(each.name, 22),
         nameRotate: isTight ? 35 : 0,
         nameTextStyle: {
           color: colours.text,

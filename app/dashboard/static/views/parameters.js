@@ -2,9 +2,9 @@
 
 import { signOf, valueScale } from "../charts/values.js";
 import { h, patch } from "../dom.js";
-import { count, number, percent, whole } from "../format.js";
+import { count, NONE, number, percent, whole } from "../format.js";
 import { digitsFor, numberLabel, toUnit, unitOfValue } from "../space.js";
-import { blank, card, meter, note, pager, pageStart, table } from "../widgets.js";
+import { badge, blank, card, meter, note, pager, pageStart, table } from "../widgets.js";
 import { dottyCard } from "./dotty.js";
 import { parallelCard } from "./parallel.js";
 import { at } from "./point.js";
@@ -13,7 +13,7 @@ import { whyNoBest } from "./summary.js";
 
 const PAGE_SIZE = 30;
 const SAMPLE_SIZE = 600;
-const NARROW = 0.2;
+const GOOD_SKILL = 0.8;
 
 export function parametersView(page, live) {
   const { parameters } = live.session;
@@ -85,6 +85,10 @@ export function parametersView(page, live) {
       importance = reply;
       drawTable();
     },
+    onError(error) {
+      importance = { error: error.message, parameters: [] };
+      drawTable();
+    },
   });
   drawTable();
   return h("div", nothing, content);
@@ -113,7 +117,7 @@ function rangeTable(page, session, places, importance, nearBest) {
   }));
   const most = Math.max(0.01, ...(importance?.parameters ?? []).map((each) => each.total));
   const bar = ({ effect }) => {
-    if (!effect) return h("span.muted", importance ? "withheld" : "…");
+    if (!effect) return h("span.muted", importance ? NONE : "…");
     const title = `${percent(effect.main)} alone, ${percent(effect.total)} with its interactions`;
     const shares = meter([effect.main / most], [(effect.total - effect.main) / most, "pale"]);
     return h("span.measured", { title }, h("span", percent(effect.total)), shares);
@@ -125,9 +129,9 @@ function rangeTable(page, session, places, importance, nearBest) {
       class: "label",
       cell: ({ parameter }) => h("span", { title: parameter.name }, parameter.name),
     },
-    { title: "Importance", sort: "-importance", class: "effect", cell: bar },
+    { title: importanceTitle(importance), sort: "-importance", class: "effect", cell: bar },
     {
-      title: "Near-best runs, between the bounds",
+      title: "Near-best runs",
       class: "wide",
       cell: (row) => row.range && rangeTrack(row, session.best),
     },
@@ -136,8 +140,7 @@ function rangeTable(page, session, places, importance, nearBest) {
       title: "Of bounds",
       sort: "share",
       class: "number",
-      cell: ({ range }) =>
-        range && h("span", { class: range.share > NARROW && "muted" }, percent(range.share)),
+      cell: ({ range }) => range && percent(range.share),
     },
   ];
   const sorting = { current: page.get("sort") ?? "-importance", choose: (sort) => page.set({ sort }) };
@@ -146,6 +149,13 @@ function rangeTable(page, session, places, importance, nearBest) {
   const keyOf = Object.hasOwn(keys, name) ? keys[name] : (row) => session.parameters.indexOf(row.parameter);
   rows.sort((a, b) => (sorting.current === name ? 1 : -1) * (keyOf(a) - keyOf(b)) || 0);
   return table(columns, rows, { sorting, key: (row) => row.parameter.name, class: "ranges" });
+}
+
+function importanceTitle(importance) {
+  const skill = importance?.skill;
+  if (skill == null) return "Importance";
+  const kind = importance.withheld ? "failed" : skill < GOOD_SKILL ? "paused" : "completed";
+  return h("span", "Importance ", badge(kind, `skill ${skill.toFixed(2).replace("-", "−")}`));
 }
 
 function rangeTrack({ parameter, range }, best) {
@@ -174,16 +184,17 @@ function rangeText({ parameter, range }) {
 
 function importanceVerdict(importance) {
   if (!importance) return "Fitting a surrogate to tell which parameters matter…";
+  if (importance.error) return `Importance is not available. ${importance.error}`;
   const { withheld, surrogate, skill, min_skill: least, n_used: used } = importance;
-  const basis = `${surrogate}, fitted to ${count(used, "well-spread run")}, has a cross-validated R² of ${skill?.toFixed(2).replace("-", "−")}`;
+  const basis = `${surrogate}, fitted to ${count(used, "well-spread run")}, has a skill (cross-validated R²) of ${skill?.toFixed(2).replace("-", "−")}`;
   const title = h("strong", withheld ? "Importance is withheld: " : "Importance ");
   if (withheld === "too-few-trials")
     return [title, `${count(used, "distinct run")} cannot test a surrogate.`];
   if (withheld === "no-variation") return [title, "every run has the same value."];
-  if (withheld) return [title, `the best surrogate, a ${basis}, and it takes ${least}.`];
+  if (withheld) return [title, `the best surrogate, a ${basis}, below the ${least} needed.`];
   return [
     title,
-    `is the share of the value's variance between the bounds: dark alone, pale with other parameters. It comes from a surrogate, so trust it as far as that predicts: this ${basis}.`,
+    `is the share of the value's variance between the bounds: solid alone, pale with other parameters. ${skill < GOOD_SKILL ? "Take it as a rough guide: the" : "The"} ${basis}.`,
   ];
 }
 
@@ -194,6 +205,6 @@ function nearBestVerdict(session, { n_trials: total, n_used: used, threshold }) 
     h("strong", "Near-best "),
     `${total === 1 ? "is" : "are"} the ${count(total, "feasible run")} with a value of ${side} ${number(threshold)}`,
     used < total && `, of which ${whole(used)} were sampled`,
-    ": dark is their middle half, the tick the best. A wide range shows that a parameter is not pinned down; a narrow one may only show where the search looked.",
+    ": the line spans the bounds, solid is their middle half, and the tick is the best. A wide range shows that a parameter is not pinned down; a narrow one may only show where the search looked.",
   ];
 }

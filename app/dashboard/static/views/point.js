@@ -1,7 +1,7 @@
 // A trial's parameters against their bounds.
 
 import { h } from "../dom.js";
-import { count, number } from "../format.js";
+import { count, number, padded } from "../format.js";
 import { boundOf, digitsFor, unitOfValue } from "../space.js";
 import { badge, table } from "../widgets.js";
 
@@ -11,7 +11,11 @@ export function pointTable(parameters, point, { compact = false } = {}) {
   const bound = (parameter) => boundOf(parameter, point[parameter.name]);
   const value = (parameter) => {
     const digits = parameter.type === "float" ? digitsFor(parameter, compact ? 1e-2 : 1e-4) : 15;
-    return h("span", { title: String(point[parameter.name]) }, number(point[parameter.name], digits));
+    return h(
+      "span",
+      { title: String(point[parameter.name]) },
+      (parameter.type === "float" ? padded : number)(point[parameter.name], digits),
+    );
   };
   const track = (parameter) => {
     const range = parameter.values

@@ -2,19 +2,19 @@
 
 import { bottomAxis, Chart, timeAxis } from "../charts/chart.js";
 import { groupOrigins } from "../charts/origins.js";
-import { chosenScale, scaleControl, signOf, valueScale } from "../charts/values.js";
+import { chosenScale, scaleControl, signOf, titledAxis, valueScale } from "../charts/values.js";
 import { Zoom } from "../charts/zoom.js";
 import { h, patch } from "../dom.js";
 import { count, moment, number, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
-import { button, card, note, segments, swatch } from "../widgets.js";
+import { button, card, segments, swatch } from "../widgets.js";
 
 const LAST_RUN = 2 ** 31 - 1;
 const CROSS = "path://M1 0L5 4L9 0L10 1L6 5L10 9L9 10L5 6L1 10L0 9L4 5L0 1Z";
 const STRIP_HEIGHT = 20;
 
 export function progressCard(page, live) {
-  const [tools, legend, remarks] = [h("div.tools"), h("div.legend"), h("div")];
+  const [tools, legend, remarks] = [h("div.tools"), h("div.legend"), h("p.note")];
   const chart = new Chart(
     page,
     "The value of each run, and the best so far. The archive has the same as a table.",
@@ -129,7 +129,7 @@ function progressOption(plot, groups, byTime, colours, width) {
         splitNumber: width < 600 ? 4 : 7,
         axisLabel: runLabel,
       });
-  const frame = { left: 56, right: 12 };
+  const frame = { left: scale.margin, right: 12 };
   return {
     grid: [
       { ...frame, top: 30, bottom: 42 + (hasFailures ? STRIP_HEIGHT + 6 : 0) },
@@ -140,10 +140,7 @@ function progressOption(plot, groups, byTime, colours, width) {
       { ...xAxis, gridIndex: 1 },
     ],
     yAxis: [
-      scale.axis(colours, {
-        name: scale.title,
-        nameTextStyle: { align: "left", padding: [0, 0, 0, -52], fontSize: 11 },
-      }),
+      titledAxis(scale, colours, { show: plot.values.length > 0 }),
       {
         gridIndex: 1,
         type: "category",
@@ -230,11 +227,11 @@ function legendItems(page, session, groups, { hidden, inWindow }) {
 function remark(page, progress, { inWindow, nBeyond }) {
   const showsAll = Boolean(page.get("outliers"));
   const flip = () => page.set({ outliers: showsAll ? null : "shown" });
-  return note(
+  return [
     inWindow.length < progress.n_in_window &&
       `Showing ${whole(inWindow.length)} of ${whole(progress.n_in_window)} runs, with every improvement; zoom in for more. `,
     nBeyond > 0 && `Triangles mark ${count(nBeyond, "run")} beyond the axis. `,
     (showsAll || nBeyond > 0) &&
       button(showsAll ? "Trim outliers" : "Show outliers", flip, { class: "link", "data-key": "outliers" }),
-  );
+  ];
 }

@@ -2,7 +2,7 @@
 
 import { convergence, sessionPath } from "../api.js";
 import { h, patch } from "../dom.js";
-import { count, duration, NONE, number, whole } from "../format.js";
+import { count, duration, NONE, padded, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
 import { deadEnd, stat } from "../widgets.js";
 import { actionButtons } from "./actions.js";
@@ -30,7 +30,12 @@ const TABS = new Map([
   ["workers", ["Workers", workersView]],
   ["archive", ["Archive", archiveView]],
 ]);
-const STOP_REASONS = { budget: "the budget is spent", exhausted: "every point has been run" };
+const STOP_REASONS = {
+  budget: "budget spent",
+  exhausted: "every point has been run",
+  converged: "the search converged",
+  stalled: "the search stalled",
+};
 
 // So that going from tab to tab does not blank the frame.
 let lastSeen = null;
@@ -77,11 +82,7 @@ function tabs(name, current) {
       { href: sessionAddress(name, ...(tab ? [tab] : [])), "aria-current": tab === current && "page" },
       label,
     );
-  const element = h("nav.tabs", { "aria-label": "Views of the session" }, [...TABS].map(link));
-  requestAnimationFrame(
-    () => (element.scrollLeft = element.querySelector("[aria-current]").offsetLeft - 120),
-  );
-  return element;
+  return h("nav.tabs", { "aria-label": "Views of the session" }, [...TABS].map(link));
 }
 
 function heading(page, session, pace) {
@@ -115,7 +116,7 @@ function figures(session, pace) {
     { "data-key": "figures" },
     stat(
       "Best value",
-      number(bestValue(session), 6),
+      padded(bestValue(session), 6),
       best ? [session.noisy && "estimated mean at ", trial] : whyNoBest(session),
     ),
     lastImprovement(session, pace),
@@ -142,11 +143,9 @@ function lastImprovement(session, pace) {
 
 function outlook(session, pace) {
   if (session.status === "finished")
-    return (
-      STOP_REASONS[session.stop_reason] ??
-      `the search has ${session.stop_reason === "converged" ? "converged" : `ended: ${session.stop_reason}`}`
-    );
+    return STOP_REASONS[session.stop_reason] ?? `ended: ${session.stop_reason}`;
   if (session.status === "paused") return "paused";
   if (pace?.seconds_left != null) return "at the recent pace";
-  return pace?.active_workers ? "known once a run ends" : "waiting for workers";
+  if (!pace?.active_workers) return "waiting for workers";
+  return session.mean_run_seconds === null ? "known once a run ends" : "runs are overdue";
 }

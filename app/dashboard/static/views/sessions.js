@@ -2,7 +2,7 @@
 
 import { BASE, convergence } from "../api.js";
 import { h, patch } from "../dom.js";
-import { ago, moment, NONE, number, whole } from "../format.js";
+import { ago, moment, NONE, padded, whole } from "../format.js";
 import { address, sessionAddress } from "../page.js";
 import { blank, options, pager, pageStart, searchBox, table } from "../widgets.js";
 import { bestValue, budgetMeter, command, description, runsDone, statusBadge, timeLeft } from "./summary.js";
@@ -147,7 +147,7 @@ function columns(page, lines) {
       cell: (session) => statusBadge(session, line(session)),
     },
     { title: "Runs", sort: "-progress", class: "runs", cell: progress },
-    { title: "Best value", sort: "best", class: "best", cell: (session) => number(bestValue(session)) },
+    { title: "Best value", sort: "best", class: "best", cell: (session) => padded(bestValue(session)) },
     { title: "Convergence", class: "line", cell: (session) => convergenceLine(line(session)) },
     {
       title: "Workers",
@@ -159,7 +159,7 @@ function columns(page, lines) {
       class: "left",
       cell: (session) => (line(session)?.seconds_left == null ? h("i.none", NONE) : timeLeft(line(session))),
     },
-    { title: "Active", sort: "-updated", class: "updated", cell: updated },
+    { title: "Last active", sort: "-updated", class: "updated", cell: updated },
   ];
 }
 

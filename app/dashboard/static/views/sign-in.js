@@ -6,7 +6,7 @@ export function signInView(message, admit) {
   const secret = h("input", {
     type: "password",
     required: true,
-    autofocus: true,
+    "data-focus": true,
     autocomplete: "current-password",
   });
   const remember = h("input", { type: "checkbox" });

@@ -30,7 +30,7 @@ export function timelineCard(page, live) {
       legend,
       h("span", swatch("var(--accent)"), "completed"),
       h("span", swatch("var(--danger)"), "failed"),
-      h("span", swatch("var(--series-1)"), "running"),
+      h("span", swatch("var(--faint)"), "running"),
       h("span", `the latest ${count(cluster.timeline.id.length, "run")}`),
     );
     chart.setHeight(40 + workers.length * (workers.length > 12 ? 18 : 28));
@@ -66,7 +66,7 @@ function runsOf({ timeline, leases, now }) {
 }
 
 function timelineOption(runs, rows, [min, max], colours, width) {
-  const fills = { completed: colours.accent, failed: colours.danger, running: colours.series(1) };
+  const fills = { completed: colours.accent, failed: colours.danger, running: colours.faint };
   const shown = runs.filter((run) => run.end >= min && run.start <= max);
   const renderItem = ({ dataIndex }, { coord, size }) => {
     const run = shown[dataIndex];

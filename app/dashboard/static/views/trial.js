@@ -81,7 +81,7 @@ function parametersCard(page, session, trial) {
     }),
     button("CSV", () => download(`${file}.csv`, csv()), { "aria-label": "Download CSV", class: "download" }),
     page.canAct &&
-      button("Vary", () => queuePoint(page, session, trial.parameters), {
+      button("Queue a variant", () => queuePoint(page, session, trial.parameters), {
         title: "Queue a point that starts from this one",
       }),
   );
@@ -162,7 +162,7 @@ function residualsCard(page) {
       series: {
         type: "line",
         data,
-        sampling: "minmax",
+        sampling: data.length > 5000 ? "minmax" : null,
         showSymbol: data.length <= 100,
         color: colours.accent,
         lineStyle: { width: 1 },

@@ -18,7 +18,7 @@ export function workersView(page, live) {
     h("div"),
     h("div"),
     h("div"),
-    h("span.muted"),
+    h("span.note"),
   ];
   const timeline = timelineCard(page, live);
   const histogram = new Chart(page, "How long the completed runs took", 200);
@@ -27,8 +27,8 @@ export function workersView(page, live) {
     "div.stack",
     { hidden: true },
     timeline.element,
-    h("div.halves", h("div.stack", card("Leases", null, leases), runTimes), card("Workers", paging, people)),
-    card("Failures", null, failures),
+    h("div.halves.level", card("Workers", paging, people), card("Leases", null, leases)),
+    h("div.halves.level", card("Failures", null, failures), runTimes),
   );
   const nothing = h("div.card", { hidden: true }, blank("No worker has asked for a trial yet."));
   const trialLink = (id) => h("a", { href: sessionAddress(live.session.name, "trials", id) }, id);
@@ -87,7 +87,7 @@ function workerTable(cluster, workers) {
       class: "number",
       cell: ({ failed }) => h("span", { class: failed ? "bad" : "muted" }, whole(failed)),
     },
-    { title: "Mean run", class: "number", cell: (worker) => duration(worker.mean_run_seconds) },
+    { title: "Mean run", class: "number minor", cell: (worker) => duration(worker.mean_run_seconds) },
     { title: "Last seen", class: "number", cell: seen },
   ];
   return [
@@ -97,12 +97,18 @@ function workerTable(cluster, workers) {
   ];
 }
 
-function leaseTable({ leases, now }, trialLink) {
+function leaseTable({ leases, now, run_times: times }, trialLink) {
   if (!leases.length) return blank("No trial is with a worker.");
   const left = ({ seconds_left: seconds, lease_seconds: length }) => {
     if (!seconds) return badge("failed", "Ran out");
     if (seconds < RUNNING_OUT * length) return badge("paused", `Runs out in ${duration(Math.ceil(seconds))}`);
     return h("span.measured", h("span", duration(Math.ceil(seconds))), meter([seconds / length, "spent"]));
+  };
+  const elapsed = (lease) => {
+    const seconds = Math.max(now - lease.started_at, 0);
+    const isOverdue = seconds > 5 + 2 * (times?.longest ?? Infinity);
+    if (lease.seconds_left === null) return NONE;
+    return isOverdue ? badge("paused", `${duration(seconds)}, overdue`) : duration(seconds);
   };
   const columns = [
     {
@@ -113,7 +119,7 @@ function leaseTable({ leases, now }, trialLink) {
     {
       title: "Running for",
       class: "number",
-      cell: (lease) => (lease.seconds_left === null ? NONE : duration(Math.max(now - lease.started_at, 0))),
+      cell: elapsed,
     },
     { title: "Lease left", class: "bar", cell: left },
   ];
@@ -152,7 +158,7 @@ function histogramOption({ edges, counts, longest }, colours) {
     grid: { left: 44, right: 12, top: 10, bottom: 24 },
     xAxis: bottomAxis(colours, {
       type: "category",
-      data: counts.map((_, bin) => duration((edges[bin] + edges[bin + 1]) / 2)),
+      data: counts.map((_, bin) => (bin ? duration(edges[bin]) : "0")),
       axisLabel: { formatter: String, interval: 3 },
     }),
     yAxis: axis(colours, { minInterval: 1, splitNumber: 3, axisLabel: { formatter: whole } }),
