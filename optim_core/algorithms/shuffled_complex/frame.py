@@ -27,8 +27,8 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
     fits_models = False
 
     def __init__(self, options: ComplexOptionsT, search: Search, state: ShuffledState | None = None) -> None:
-        default_size, default_steps = self._default_size_and_steps(search.space.dimension)
-        complex_size = options.complex_size or default_size
+        dimension = search.space.dimension
+        complex_size = options.complex_size or 2 * dimension + 1
         self._population_size = options.n_complexes * complex_size
         cores = {core.name: core for core in self._make_cores(options, search)}
         self._core_names = list(cores)
@@ -36,7 +36,7 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
             search,
             cores,
             options.bound_handling,
-            evolution_steps=options.evolution_steps or default_steps,
+            evolution_steps=options.evolution_steps or self._default_steps(dimension),
             resampling_steps=complex_size if options.gaussian_resampling else 0,
         )
         super().__init__(options, search, state)
@@ -44,8 +44,8 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
     @abstractmethod
     def _make_cores(self, options: ComplexOptionsT, search: Search) -> list[Core]: ...
 
-    def _default_size_and_steps(self, dimension: int) -> tuple[int, int]:
-        return max(2 * dimension + 1, 10), max(dimension + 1, 10)
+    def _default_steps(self, dimension: int) -> int:
+        return max(dimension + 1, 10)
 
     def _deal(self, population: Ids) -> Ids:
         """A row for each complex, which gets one of the best few, one of the next few, and so on."""
@@ -135,9 +135,10 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
 
     def diagnostics(self) -> Diagnostics:
         state = self.state
+        names: list[str] = [*self._core_names]
         return {
             "shuffles": state.shuffles,
-            "complexes per core": dict(zip(self._core_names, state.shares, strict=True)),
-            "EMP per core": dict(zip(self._core_names, state.emp, strict=True)),
+            "complexes per core": dict(zip(names, state.shares, strict=True)),
+            "EMP per core": dict(zip(names, state.emp, strict=True)),
             "dimensions being restored": sum(complex_.n_lost_dimensions for complex_ in state.complexes),
         }

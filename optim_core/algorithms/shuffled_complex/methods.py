@@ -41,8 +41,8 @@ class SCEUA(ShuffledComplexes[SCEUAOptions]):
     def _make_cores(self, options: SCEUAOptions, search: Search) -> list[Core]:
         return [CCE(search)]
 
-    def _default_size_and_steps(self, dimension: int) -> tuple[int, int]:
-        return 2 * dimension + 1, 2 * dimension + 1
+    def _default_steps(self, dimension: int) -> int:
+        return 2 * dimension + 1
 
     def _deal(self, population: Ids) -> Ids:
         """Like cards: the best to the first complex, the next to the second, and round again."""

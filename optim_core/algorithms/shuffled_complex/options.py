@@ -29,7 +29,7 @@ class ComplexOptions(Options):
         None,
         ge=3,
         le=_LARGEST_COMPLEX,
-        description="Points in a complex. Default: 2n + 1 for n parameters, at least 10.",
+        description="Points in a complex. Default: 2n + 1 for n parameters.",
     )
     evolution_steps: int | None = Field(
         None,
@@ -101,9 +101,6 @@ class SCEUAOptions(ComplexOptions):
 
     name: Literal["sce-ua"] = "sce-ua"
     n_complexes: int = Field(4, ge=1, le=_MOST_COMPLEXES, description=_COMPLEXES)
-    complex_size: int | None = Field(
-        None, ge=3, le=_LARGEST_COMPLEX, description="Points in a complex. Default: 2n + 1 for n parameters."
-    )
     evolution_steps: int | None = Field(
         None, ge=1, le=_MOST_STEPS, description="Offspring of each complex between shuffles. Default: 2n + 1."
     )

@@ -76,7 +76,7 @@ def test_every_complex_gets_a_worker_and_only_the_shuffle_makes_one_wait():
 
 
 def test_the_core_that_improves_its_complexes_wins_all_that_it_can():
-    optimizer = past_the_design({"name": "sc-sahel", "evolution_steps": 2}, 80)
+    optimizer = past_the_design({"name": "sc-sahel", "evolution_steps": 2}, 56)
     while optimizer.diagnostics()["shuffles"] < 4:
         trial = optimizer.ask()
         optimizer.tell(trial.id, -float(trial.id) if trial.origin.startswith("grey-wolf") else None)
@@ -113,7 +113,8 @@ def test_a_rule_stops_the_search_and_a_larger_budget_starts_a_new_population(fun
     optimizer = Optimizer([(0, 1)] * 3, budget=2000, algorithm={"name": "sce-ua", **SMALL, **rule}, seed=5)
     optimizer = Optimizer.from_json(drive(optimizer, function, workers=3).to_json())
     assert optimizer.result().stop_reason == reason
-    assert (used := len(optimizer.archive)) < 2000
+    used = len(optimizer.archive)
+    assert used < 2000
 
     optimizer.budget = 2001
     assert not optimizer.finished
