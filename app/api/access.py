@@ -7,7 +7,6 @@ from urllib.parse import urlsplit
 from fastapi import Request
 from starlette.datastructures import Headers
 
-from app.service import tokens
 from app.service.errors import Forbidden, Unauthorized
 from app.service.service import Service
 from app.settings import Settings, is_loopback
@@ -56,7 +55,7 @@ async def admit(
             "This server needs a token: send `Authorization: Bearer TOKEN`, or set THALWEG_TOKEN. "
             "Its operator makes one with `thalweg token create`."
         )
-    token = await service.look_up(tokens.identify, secret.strip())
+    token = await service.identify(secret.strip())
     if token is None:
         raise Unauthorized("The token is unknown or revoked. The server's operator makes a new one.")
     caller = Caller(token.role, token.session, token.name)

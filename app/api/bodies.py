@@ -61,19 +61,23 @@ def _check_nesting(data: bytes) -> None:
         raise Malformed(f"The body is nested more than {MAX_NESTING} levels deep. Flatten it.")
 
 
-def parse_json(data: bytes) -> Any:
+def parse_json(data: bytes, *, replace_stray_bytes: bool = False) -> Any:
     _check_nesting(data)
     if b"\\u0000" not in data:
         try:
             return from_json(data)
         except ValueError:
             pass
-    return _storable(_parse_leniently(data))
+    return _storable(_parse_leniently(data, replace_stray_bytes))
 
 
-def _parse_leniently(data: bytes) -> Any:
-    """A result is worth more than its error text's encoding, so stray bytes and raw newlines pass."""
-    text = data.decode(json.detect_encoding(data), errors="replace")
+def _parse_leniently(data: bytes, replace_stray_bytes: bool) -> Any:
+    """Also takes what shells send: a byte-order mark, UTF-16, and raw newlines in text."""
+    try:
+        text = data.decode(json.detect_encoding(data), "replace" if replace_stray_bytes else "strict")
+    except UnicodeDecodeError as error:
+        near = data[max(error.start - 10, 0) : error.start + 10].decode("ascii", "backslashreplace")
+        raise Malformed(f"The body is not UTF-8, near {near!r}. Save or send it as UTF-8.") from None
     if not text.strip():
         raise Malformed(f"The body is empty. {_EXAMPLE}")
     try:
@@ -100,7 +104,5 @@ def _storable(content: Any, depth: int = 0) -> Any:
     return content
 
 
-async def read_model(
-    request: Request, model: type[Model], max_bytes: int = MAX_BODY_BYTES, max_items: int | None = None
-) -> Model:
-    return validate(model, parse_json(await read_bytes(request, max_bytes, max_items)))
+async def read_model(request: Request, model: type[Model]) -> Model:
+    return validate(model, parse_json(await read_bytes(request, MAX_BODY_BYTES)))

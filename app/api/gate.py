@@ -7,6 +7,7 @@ import logging
 import time
 
 from starlette.datastructures import Headers
+from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from app.api.access import admit
@@ -30,6 +31,10 @@ class Gate:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             await self._app(scope, receive, send)
+            return
+        if self._prefix and scope["path"] == self._prefix:
+            # The dashboard's relative addresses need the slash.
+            await RedirectResponse(self._prefix + "/")(scope, receive, send)
             return
         status, started, path = 0, time.perf_counter(), self._place_under_root(scope)
 
@@ -61,8 +66,8 @@ class Gate:
     def _place_under_root(self, scope: Scope) -> str:
         """The route's own path. A proxy may strip the root path or pass it on; ASGI wants it in."""
         path: str = scope["path"]
-        if self._prefix and (path == self._prefix or path.startswith(self._prefix + "/")):
-            path = path.removeprefix(self._prefix) or "/"
+        if self._prefix and path.startswith(self._prefix + "/"):
+            path = path.removeprefix(self._prefix)
         scope["root_path"], scope["path"] = self._prefix, self._prefix + path
         return path
 

@@ -14,7 +14,7 @@ from app.api.problems import FieldError, field_errors
 from app.api.replies import JsonReply
 from app.api.sessions import SessionName
 from app.service import import_csv, imports
-from app.service.errors import Fault
+from app.service.errors import Fault, TooLarge
 from app.service.imports import CheckedRow, PastRun, SourceRow
 from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS
 from app.service.validation import StrictModel, validate
@@ -22,6 +22,7 @@ from app.store.database import Database
 
 router = APIRouter(tags=["Trials"])
 
+_MOST_CONTAINERS = 10 * MAX_IMPORT_ROWS
 _CHARSET = re.compile(r'charset="?([\w.:-]+)')
 _SKIP_HELP = "Store the good rows and list the bad ones. Otherwise one bad row stops the import."
 
@@ -60,6 +61,11 @@ def _read_rows(
     skip_bad_rows = query.skip_bad_rows
     # curl labels a body as a form unless told otherwise.
     if "json" in media_type or ("csv" not in media_type and looks_like_json(body)):
+        # Millions of empty objects fit in the byte limit, and would take gigabytes once parsed.
+        if body.count(b"{") + body.count(b"[") > _MOST_CONTAINERS:
+            raise TooLarge(
+                f"There are more rows than the limit of {MAX_IMPORT_ROWS:,}. Import them in parts."
+            )
         content = parse_json(body)
         posted = validate(ImportRequest, {"trials": content} if isinstance(content, list) else content)
         rows = [SourceRow(f"row {number}", row) for number, row in enumerate(posted.trials, start=1)]

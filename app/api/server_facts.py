@@ -75,6 +75,7 @@ def _reach(database: Database) -> None:
         clock.read(connection)
 
 
+@router.head("/health", include_in_schema=False)
 @router.get("/health", response_model=Health)
 async def get_health(request: Request) -> Response:
     """200 while the database answers and takes writes, else 503. It needs no token."""

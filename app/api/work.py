@@ -7,7 +7,7 @@ from pydantic import Field
 
 from app.api import replies
 from app.api.access import caller_of
-from app.api.bodies import read_model
+from app.api.bodies import parse_json, read_bytes, read_model
 from app.api.context import service_of
 from app.api.openapi import json_body, refusals
 from app.api.replies import JsonReply, lease_expiry, show_best, show_suggested, show_trial
@@ -16,7 +16,7 @@ from app.service.errors import Fault, Invalid
 from app.service.reports import Report
 from app.service.steps import Claim
 from app.service.suggestions import Order
-from app.service.validation import StrictModel, WholeNumber
+from app.service.validation import StrictModel, WholeNumber, validate
 
 router = APIRouter(tags=["Work"])
 
@@ -123,7 +123,9 @@ async def suggest(request: Request) -> Response:
 )
 async def observe(request: Request) -> Response:
     """Report a result. The reply comes once it is durable. The same result again is fine; another is 409."""
-    body = await read_model(request, ObserveRequest, limits.MAX_RESULT_BYTES, _MAX_RESULT_ITEMS)
+    data = await read_bytes(request, limits.MAX_RESULT_BYTES, _MAX_RESULT_ITEMS)
+    # A result is worth more than the encoding of its error text.
+    body = validate(ObserveRequest, parse_json(data, replace_stray_bytes=True))
     caller_of(request).require_session(body.session)
     if "value" not in body.model_fields_set and body.error is None:
         raise Invalid(Fault("value", "is required; give it, or `error` if the run failed"))

@@ -30,7 +30,7 @@ class _Queue(Generic[Request, Answer]):
 
 
 class Batcher(Generic[Request, Answer]):
-    """`serve(session, requests)` answers at least the first; those that it leaves are offered again."""
+    """`serve(key, requests)` answers at least the first of a key's requests. The rest are offered again."""
 
     def __init__(
         self, serve: Callable[[str, list[Request]], Awaitable[Sequence[Answer | Exception]]]
@@ -38,22 +38,22 @@ class Batcher(Generic[Request, Answer]):
         self._serve = serve
         self._queues: dict[str, _Queue[Request, Answer]] = {}
 
-    async def submit(self, session: str, request: Request, *, is_patient: bool = False) -> Answer:
-        if (queue := self._queues.get(session)) is None:
-            queue = self._queues[session] = _Queue()
-            queue.task = asyncio.create_task(self._drain(session, queue))
+    async def submit(self, key: str, request: Request, *, is_patient: bool = False) -> Answer:
+        if (queue := self._queues.get(key)) is None:
+            queue = self._queues[key] = _Queue()
+            queue.task = asyncio.create_task(self._drain(key, queue))
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
         queue.waiting[future] = request
         if not is_patient:
             queue.is_urgent.set()
         return await future
 
-    async def _drain(self, session: str, queue: _Queue[Request, Answer]) -> None:
+    async def _drain(self, key: str, queue: _Queue[Request, Answer]) -> None:
         try:
             while queue.waiting:
                 queue.is_urgent.clear()
                 n_waiting, futures = len(queue.waiting), list(islice(queue.waiting, _LARGEST_BATCH))
-                answers = await self._answer(session, [queue.waiting[future] for future in futures])
+                answers = await self._answer(key, [queue.waiting[future] for future in futures])
                 for future, answer in zip(futures, answers, strict=False):
                     del queue.waiting[future]
                     _settle(future, answer)
@@ -62,16 +62,16 @@ class Batcher(Generic[Request, Answer]):
                         async with asyncio.timeout(_PATIENCE_SECONDS):
                             await queue.is_urgent.wait()
         finally:
-            del self._queues[session]
+            del self._queues[key]
 
-    async def _answer(self, session: str, requests: list[Request]) -> Sequence[Answer | Exception]:
+    async def _answer(self, key: str, requests: list[Request]) -> Sequence[Answer | Exception]:
         try:
-            return await self._serve(session, requests)
+            return await self._serve(key, requests)
         except (Refusal, DatabaseUnavailable) as error:
             return [error] * len(requests)
         except Exception as error:
             # A fault that one request causes must not fail its neighbours.
-            return [error] if len(requests) == 1 else await self._answer(session, requests[:1])
+            return [error] if len(requests) == 1 else await self._answer(key, requests[:1])
 
 
 def _settle(future: asyncio.Future[Answer], answer: Answer | Exception) -> None:

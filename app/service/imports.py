@@ -1,5 +1,6 @@
 """Adds past runs and queued points to a session: all of them or none, and none twice."""
 
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -107,10 +108,22 @@ def _check(row: SourceRow, space: SearchSpace, region: LinearRegion | None) -> C
     run = validate(PastRun, row.content)
     # Our own listing shows a rounded point as it was run, which can be just past a bound.
     was_rounded = isinstance(row.content, dict) and row.content.get("suggested_parameters")
-    point = space.check(within_bounds(space, run.parameters) if was_rounded else run.parameters)
+    point = _checked(space, within_bounds(space, run.parameters) if was_rounded else run.parameters)
     if region is not None and not region.allows(space.numbers_of(point)):
         raise ValueError("the parameters break one of the session's linear constraints")
     return CheckedRow(point, fingerprint(point), run.outcome() if run.has_result else None)
+
+
+def _checked(space: SearchSpace, point: Point) -> Point:
+    try:
+        return space.check(point)
+    except ValueError:
+        # macOS may write "ü" as "u" and a combining mark.
+        return space.check({_composed(name): _composed(value) for name, value in point.items()})
+
+
+def _composed(value: Any) -> Any:
+    return unicodedata.normalize("NFC", value) if isinstance(value, str) else value
 
 
 def store_rows(database: Database, name: str, session_id: int, rows: Sequence[CheckedRow]) -> ImportSummary:

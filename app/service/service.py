@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
 
-from app.service import leases, results, sessions, suggestions
+from app.service import leases, results, sessions, suggestions, tokens
 from app.service.batches import Batcher
 from app.service.engines import EngineCache
 from app.service.errors import Refusal
@@ -20,7 +20,7 @@ from app.service.suggestions import Offer, Order
 from app.service.waiting import WaitingRoom
 from app.store.database import Database
 from app.store.errors import DatabaseUnavailable
-from app.store.records import SessionSummary
+from app.store.records import SessionSummary, TokenRecord
 
 logger = logging.getLogger("thalweg")
 
@@ -55,6 +55,7 @@ class Service:
         self._writing, self._proposing = _SessionLocks(), _SessionLocks()
         self._steps: Batcher[Step, Any] = Batcher(self._take_steps)
         self._orders = Batcher(self._fill_orders)
+        self._lookups = Batcher(self._look_up_token)
         self._recommending: dict[str, asyncio.Task[None]] = {}
 
     def _run(self, pool: str, work: Callable[..., T], /, *args: Any, **kwargs: Any) -> Awaitable[T]:
@@ -64,6 +65,13 @@ class Service:
     async def look_up(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call `work(database, ...)`, which reads one row that every request may be waiting for."""
         return await self._run("lookups", work, *args, **kwargs)
+
+    async def identify(self, secret: str) -> TokenRecord | None:
+        """A cluster's workers share a token, so their requests share its look-ups."""
+        return await self._lookups.submit(secret, None)
+
+    async def _look_up_token(self, secret: str, waiting: list[None]) -> list[TokenRecord | None]:
+        return [await self.look_up(tokens.identify, secret)] * len(waiting)
 
     async def read(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call `work(database, ...)` for a listing or a view. It holds up no worker."""

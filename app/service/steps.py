@@ -47,8 +47,8 @@ def _claimed(change: Change, claim: Claim) -> TrialRecord:
     trial = change.trial(claim.trial)
     if claim.ticket and claim.ticket != ticket_of(change.session, trial):
         raise StaleTicket(
-            f"Trial {trial.id} of session {claim.session!r} is not the one that this ticket was given for: the "
-            "session was created again, or restored from a backup. To keep the result, import it with its "
-            "parameters."
+            f"Trial {trial.id} of session {claim.session!r} is not the one that this ticket was given for: "
+            "the session was created again, or restored from a backup. To keep the result, import it with "
+            "its parameters."
         )
     return trial

@@ -6,9 +6,9 @@ It makes and drops its own databases. PostgreSQL is found as the tests find it.
 import argparse
 
 from benchmarks.service.load_archive import archive
-from benchmarks.service.load_workers import crowd, growth, throughput
+from benchmarks.service.load_workers import crowd, growth, neighbour, throughput
 
-PARTS = {part.__name__: part for part in (throughput, crowd, archive, growth)}
+PARTS = {part.__name__: part for part in (throughput, crowd, neighbour, archive, growth)}
 
 
 def main() -> None:

@@ -161,6 +161,45 @@ def crowd(backend: str) -> Figures:
     }
 
 
+def _import_random_runs(server: Any, session: str, dimension: int, count: int) -> None:
+    chance = random.Random(1)
+    points = ({f"x{place}": chance.uniform(-5, 5) for place in range(dimension)} for _ in range(count))
+    rows = [{"parameters": point, "value": sphere(point)} for point in points]
+    server.http.post(f"/sessions/{session}/trials", json=rows).raise_for_status()
+
+
+async def _quick_beside_slow(port: int) -> Figures:
+    async def quick_pairs(seconds: float) -> list[float]:
+        times, stop_at = [], time.perf_counter() + seconds
+        while (started := time.perf_counter()) < stop_at:
+            await _pair(quick, "quick")
+            times.append(1000 * (time.perf_counter() - started))
+            await asyncio.sleep(0.02)
+        return times
+
+    quick, slow = await Link.open(port), await Link.open(port)
+    alone, proposals = await quick_pairs(3), []
+    beside = asyncio.create_task(quick_pairs(10))
+    while not beside.done():
+        proposals.append(await _pair(slow, "slow"))
+    return {
+        "slow session's suggest, mean ms": 1000 * statistics.mean(proposals),
+        "quick session's pair alone, median ms": statistics.median(alone),
+        "beside the slow one, median ms": statistics.median(beside.result()),
+        "beside the slow one, longest ms": max(beside.result()),
+    }
+
+
+def neighbour(backend: str) -> Figures:
+    """A `random` session beside one in which `amseeas` fits its surrogates to 1,000 trials without pause."""
+    with empty_database(backend) as database, serving(database) as server:
+        for body in (definition("quick", 10, 10**6), definition("slow", 30, 10**4, "amseeas")):
+            server.http.post("/sessions", json=body).raise_for_status()
+        _import_random_runs(server, "slow", 30, 1000)
+        server.http.post("/suggest", json={"session": "slow"}).raise_for_status()
+        return asyncio.run(_quick_beside_slow(server.port))
+
+
 async def _alternate(port: int, sessions: list[str]) -> list[float]:
     link = await Link.open(port)
     rounds = [[await _pair(link, session) for session in sessions] for _ in range(300)]
@@ -170,13 +209,11 @@ async def _alternate(port: int, sessions: list[str]) -> list[float]:
 
 def growth(backend: str) -> Figures:
     """Two `dds` sessions are filled by import, then run in turns around trials 500 and 50,000."""
-    chance, sizes = random.Random(1), {"short": 500, "long": 50_000}
+    sizes = {"short": 500, "long": 50_000}
     with empty_database(backend) as database, serving(database) as server:
         for name, size in sizes.items():
             server.http.post("/sessions", json=definition(name, 10, 1000, "dds")).raise_for_status()
-            points = ({f"x{place}": chance.uniform(-5, 5) for place in range(10)} for _ in range(size - 200))
-            rows = [{"parameters": point, "value": sphere(point)} for point in points]
-            server.http.post(f"/sessions/{name}/trials", json=rows).raise_for_status()
+            _import_random_runs(server, name, 10, size - 200)
         started = time.perf_counter()
         server.http.post("/suggest", json={"session": "long"}).raise_for_status()
         cold = time.perf_counter() - started

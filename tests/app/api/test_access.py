@@ -114,6 +114,7 @@ def test_a_token_is_made_listed_and_revoked_and_is_neither_stored_nor_logged(gua
 def test_the_root_path_may_be_stripped_or_passed_on(guarded):
     assert guarded.url.endswith("/hydro")
     bare = f"http://127.0.0.1:{guarded.port}"
+    assert guarded.http.get(guarded.url).headers["location"] == "/hydro/"
     for base in (bare, guarded.url):
         assert strict_json(guarded.http.get(f"{base}/openapi.json"))["servers"] == [{"url": "/hydro"}]
         assert guarded.http.get(f"{base}/sessions").status_code == 401

@@ -104,6 +104,12 @@ def test_a_bad_row_is_named_and_nothing_is_stored_unless_it_may_be_skipped(serve
     assert [error["field"] for error in reply.json()["errors"]] == [f"row {n}" for n in range(2, 7)]
 
 
+def test_decomposed_letters_match_composed_ones(sqlite_server):
+    session = PlainSession.create(sqlite_server, parameters=[{"name": "höhe", "values": ["süd", "nord"]}])
+    assert summary(session.bring([{"parameters": {"ho\u0308he": "su\u0308d"}, "value": 1}])) == (1, 0, 0, 0)
+    assert session.trial(1)["parameters"] == {"höhe": "süd"}
+
+
 def test_points_beyond_the_budget_stop_the_whole_import(server):
     session = PlainSession.create(server, budget=1)
     assert "at least 2" in refusal(session.bring([run(0.1, value=1), run(0.2), run(0.3)]), 409)

@@ -40,6 +40,11 @@ def test_a_body_that_cannot_be_read_says_why(sqlite_server, body, status, words)
     assert words in refusal(sqlite_server.http.post("/observe", content=body), status)
 
 
+def test_a_definition_in_a_code_page_is_refused_and_not_garbled(sqlite_server):
+    body = json.dumps(definition(parameters=[{"name": "größe", "low": 0, "high": 1}]), ensure_ascii=False)
+    assert "not UTF-8" in refusal(sqlite_server.http.post("/sessions", content=body.encode("cp1252")), 400)
+
+
 def test_brackets_in_text_are_not_nesting(session):
     error = '[{"\\' * 100
     assert session.observe(1, error=error)["trial"]["error"] == error
