@@ -26,6 +26,8 @@ class Trial:
     constraints: dict[str, float | None] = field(default_factory=dict)
     # Only from `Client.trial`.
     residuals: list[float | None] | None = field(default=None, repr=False)
+    # Only from `Client.suggest`. It goes back with each call about the trial.
+    ticket: str | None = field(default=None, repr=False)
     origin: str = ""
     worker: str | None = None
     attempt: int = 0

@@ -12,15 +12,15 @@ _LONGEST_ERROR = 100_000
 
 
 def trial_body(session: str, trial: Trial | int) -> dict[str, Any]:
-    """With its worker's name, a call cannot disturb another worker that has been given the trial since."""
+    """The worker's name and the ticket keep a late call from another worker's trial, or another point."""
     if not isinstance(trial, Trial):
         return {"session": session, "trial": trial}
-    return {"session": session, "trial": trial.id, **({"worker": trial.worker} if trial.worker else {})}
+    claim = {"session": session, "trial": trial.id, "worker": trial.worker, "ticket": trial.ticket}
+    return {key: each for key, each in claim.items() if each is not None}
 
 
 def result_body(session: str, trial: Trial | int, result: Result) -> dict[str, Any]:
-    # The point goes along, so that a value never lands on another one: the session may have been deleted
-    # and made again during the run.
+    # With its point, a result can still be imported if the server no longer knows its trial.
     suggested = trial.parameters if isinstance(trial, Trial) else {}
     details = {
         "metrics": result.metrics,

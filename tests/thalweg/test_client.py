@@ -75,12 +75,14 @@ def test_a_stale_release_leaves_the_trial_with_its_new_worker(client, name):
     assert (again.id, again.attempt, client.trial(name, first.id).state) == (first.id, 1, "pending")
 
 
-def test_a_value_stays_with_its_point_when_the_session_is_replaced_during_the_run(client, name):
+def test_a_result_is_refused_when_the_session_was_replaced_during_the_run(client, name):
     (old,) = client.suggest(name).trials
     client.delete_session(name)
     client.create_session(name, parameters=X, budget=5, algorithm="random", seed=2)
     assert client.suggest(name).trials[0].parameters != old.parameters
-    assert client.observe(name, old, 1.0).trial.parameters == old.parameters
+    with pytest.raises(thalweg.Conflict):
+        client.observe(name, old, 1.0)
+    assert client.trial(name, old.id).state == "pending"
 
 
 def test_past_runs_are_imported_and_paged_through(client, name):

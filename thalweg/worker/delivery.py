@@ -92,8 +92,9 @@ class Courier:
     def _send(self, body: dict[str, Any], content: bytes) -> None:
         try:
             self._listener.stored(self._line.call(lambda client: client._send_result(content)))
-        except Conflict:
-            self._listener.notice(f"Trial {body['trial']} has another worker's result, which stands.")
+        except Conflict as conflict:
+            run = f" It was {body['value']} at {body.get('parameters')}." if "value" in body else ""
+            self._listener.notice(f"The result of trial {body['trial']} was not taken.{run} {conflict}")
         except InvalidRequest as refusal:
             reduced = _reduce(body, refusal)
             if reduced is None:
@@ -115,4 +116,5 @@ def _reduce(body: dict[str, Any], refusal: InvalidRequest) -> dict[str, Any] | N
     if "error" in body:
         return None
     error = f"the server refused the result (value {body.get('value')}): {refusal}"
-    return {"session": body["session"], "trial": body["trial"], "error": error[:2000]}
+    claim = {key: body[key] for key in ("session", "trial", "worker", "ticket") if key in body}
+    return {**claim, "error": error[:2000]}

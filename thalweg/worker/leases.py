@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from thalweg.client import Client
-from thalweg.problems import NotFound, RequestError, ServerUnavailable
+from thalweg.problems import Conflict, NotFound, RequestError, ServerUnavailable
 from thalweg.replies import Trial
 
 _BEATS_PER_LEASE = 4
@@ -97,7 +97,7 @@ class Leases:
     def _is_wanted(self, lease: Lease) -> bool:
         try:
             return self._client.heartbeat(self._session, lease.trial)
-        except NotFound:
+        except (NotFound, Conflict):
             return False
         except (RequestError, ServerUnavailable):
             # The run goes on: a late result is still taken.

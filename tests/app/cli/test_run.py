@@ -21,7 +21,8 @@ from thalweg import load_study
 
 def exported(study):
     """With no server running: from the database beside the study."""
-    return json.loads(CliRunner().invoke(commands, ["export", str(study.file), "--json"]).stdout)["trials"]
+    result = CliRunner().invoke(commands, ["export", str(study.file), "--json"], catch_exceptions=False)
+    return json.loads(result.stdout)["trials"]
 
 
 def test_a_killed_run_resumes_at_once_on_the_same_points_and_a_raised_budget_continues(study, no_settings):
