@@ -5,6 +5,7 @@ import os
 import re
 import socket
 import threading
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -13,6 +14,8 @@ from thalweg.problems import Conflict, NotFound, RequestError, ServerUnavailable
 from thalweg.replies import Trial
 
 _BEATS_PER_LEASE = 4
+# One after another, a thousand heartbeats would take longer than their leases.
+_BEATS_AT_ONCE = 16
 _REQUEST_SECONDS = 10.0
 _RELEASE_RETRY_SECONDS = 1.0
 
@@ -87,19 +90,32 @@ class Leases:
             ended.set()
 
     def _beat_until(self, ended: threading.Event) -> None:
-        while not ended.wait(self._seconds / _BEATS_PER_LEASE):
+        round_started = time.monotonic()
+        while not ended.wait(round_started + self._seconds / _BEATS_PER_LEASE - time.monotonic()):
+            round_started = time.monotonic()
             with self._lock:
                 leases = list(self._held)
-            for lease in leases:
-                if lease in self._held and not self._is_wanted(lease):
-                    lease.interrupt.set()
+            # Not a ThreadPoolExecutor, whose threads would hold up the exit while a server hangs.
+            senders = [
+                threading.Thread(target=self._beat, args=(leases[first::_BEATS_AT_ONCE],), daemon=True)
+                for first in range(min(len(leases), _BEATS_AT_ONCE))
+            ]
+            for sender in senders:
+                sender.start()
+            for sender in senders:
+                sender.join()
+
+    def _beat(self, leases: list[Lease]) -> None:
+        for lease in leases:
+            if lease in self._held and not self._is_wanted(lease):
+                lease.interrupt.set()
 
     def _is_wanted(self, lease: Lease) -> bool:
         try:
             return self._client.heartbeat(self._session, lease.trial)
         except (NotFound, Conflict):
             return False
-        except (RequestError, ServerUnavailable):
+        except (RequestError, ServerUnavailable, RuntimeError):  # The last: a client closed meanwhile.
             # The run goes on: a late result is still taken.
             return True
 
