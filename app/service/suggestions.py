@@ -15,6 +15,7 @@ from app.service.changes import Change, changing_on, require_session, unknown_se
 from app.service.engines import EngineCache, LostRace
 from app.service.errors import Unavailable
 from app.service.reports import fingerprint
+from app.service.sessions import reopen
 from app.store import sessions, trials
 from app.store.database import Database
 from app.store.records import Point, SessionRecord, TrialRecord
@@ -156,7 +157,7 @@ def _commit(
     """Store state and trials together, provided that nobody else has since `seen` was read."""
     with changing_on(database, connection, seen.name) as change:
         session = change.session
-        if session.id != seen.id or (proposal and _basis(session) != _basis(seen)):
+        if session.id != seen.id or (proposal and _is_overtaken(seen, session)):
             raise LostRace
         fresh = _accept(change, seen, proposal) if proposal else []
         from_queue = sum(order.count for order in orders) - len(fresh)
@@ -170,8 +171,10 @@ def _commit(
     return [Offer(session, share, change.moment.downtime) if share else Offer(idle) for share in shares]
 
 
-def _basis(session: SessionRecord) -> tuple[int, int, int]:
-    return session.state_version, session.n_trials, session.budget
+def _is_overtaken(seen: SessionRecord, now: SessionRecord) -> bool:
+    return (
+        now.state_version != seen.state_version or now.n_trials != seen.n_trials or now.budget < seen.budget
+    )
 
 
 def _accept(change: Change, seen: SessionRecord, proposal: _Proposal) -> list[TrialRecord]:
@@ -181,6 +184,8 @@ def _accept(change: Change, seen: SessionRecord, proposal: _Proposal) -> list[Tr
     session.state_version += 1
     session.search_ended = proposal.search_ended
     session.stalled_at_result = seen.n_results if proposal.is_stalled else None
+    if session.budget > seen.budget:
+        reopen(session)
     change.count("queued", len(proposal.points))
     return [
         TrialRecord(session.id, trial_id, "queued", origin, fingerprint(point), change.moment.now, point)

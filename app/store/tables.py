@@ -130,7 +130,8 @@ trials = Table(
     Column("metrics", JsonText),
     Column("parameters", JsonText, nullable=False),
     Column("parameters_as_run", JsonText),
-    Index("trials_by_state", "session_id", "state", "id"),
+    # State comes first, or PostgreSQL may take this index for the primary key, and read a whole session.
+    Index("trials_by_state", "state", "session_id", "id"),
     Index(
         "trials_by_result_order",
         "session_id",

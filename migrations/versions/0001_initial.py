@@ -95,7 +95,7 @@ def _create_trials() -> None:
         sa.Column("parameters", sa.Text, nullable=False),
         sa.Column("parameters_as_run", sa.Text),
     )
-    op.create_index("trials_by_state", "trials", ["session_id", "state", "id"])
+    op.create_index("trials_by_state", "trials", ["state", "session_id", "id"])
     for name, column, unique in [
         ("trials_by_result_order", "result_order", True),
         ("trials_by_lease", "lease_deadline", False),

@@ -65,3 +65,15 @@ def test_a_budget_lowered_during_a_proposal_is_not_overrun(server, gate):
         gate.opened.set()
         assert waiting.result()["status"] == "wait"
     assert session.get()["budget_used"] == 2
+
+
+def test_a_budget_raised_during_a_proposal_is_used(server, gate):
+    session = PlainSession.create(server, seed=HELD_SEED, budget=3)
+    session.suggest(count=2)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(session.suggest, count=5)
+        assert gate.entered.wait(PATIENCE)
+        session.patch(budget=4)
+        gate.opened.set()
+        assert [trial["id"] for trial in waiting.result()["trials"]] == [3]
+    assert session.take()["id"] == 4
