@@ -1,0 +1,1 @@
+"""The fault drill, which the tests run short and benchmarks/service/faults.py long."""

@@ -1,0 +1,93 @@
+"""Holds what the database has after a drill against what the replicas said during it."""
+
+from collections import Counter
+from dataclasses import dataclass
+
+from tests.support.faults.network import Testimony
+from thalweg.replies import Session, Trial
+
+
+@dataclass
+class Evidence:
+    budget: int
+    seconds: float
+    faults: Counter
+    testimony: Testimony
+    # The trial and value of every model run that came to its end.
+    runs: list
+    session: Session
+    trials: list[Trial]
+    # From the tables themselves.
+    result_orders: list
+    with_residuals: list
+    exit_codes: list
+    undelivered: list
+    server_errors: list
+
+
+def violations(evidence):
+    """Each broken promise, with a few of the things that break it."""
+    found = _of_results(evidence) | _of_budget(evidence) | _of_replies(evidence)
+    return {promise: culprits[:10] for promise, culprits in found.items() if culprits}
+
+
+def _unequal(found, expected):
+    return [] if found == expected else [str(found)[:500]]
+
+
+def _of_results(evidence):
+    completed = [trial for trial in evidence.trials if trial.state == "completed"]
+    values, runs = {trial.id: trial.value for trial in completed}, set(evidence.runs)
+    said = evidence.testimony.acknowledged
+    return {
+        "every acknowledged result is stored": [key for key in said if set(said[key]) != {values.get(key)}],
+        "every stored result is a run's, and whole": [
+            trial.id
+            for trial in completed
+            if (trial.id, trial.value) not in runs or trial.metrics != {"twice": 2 * trial.value}
+        ],
+        "residuals are stored once": _unequal(evidence.with_residuals, list(values)),
+        "the algorithm is told each result once": _unequal(
+            evidence.result_orders, list(range(1, len(evidence.trials) + 1))
+        ),
+        "the best is the best": _unequal(evidence.session.best.value, min(values.values())),
+        "a trial fails only by running out of attempts": [
+            trial.id for trial in evidence.trials if trial.state == "failed" and trial.attempt < 3
+        ],
+        "no result is left in a spool": evidence.undelivered,
+    }
+
+
+def _of_budget(evidence):
+    session, ids = evidence.session, list(range(1, evidence.budget + 1))
+    states = Counter(trial.state for trial in evidence.trials)
+    points = Counter(tuple(trial.parameters.values()) for trial in evidence.trials)
+    return {
+        "the session finishes": _unequal((session.status, session.stop_reason), ("finished", "budget")),
+        "the budget is exact": _unequal([trial.id for trial in evidence.trials], ids)
+        + _unequal(states["completed"] + states["failed"], evidence.budget),
+        "the counts are right": [
+            state
+            for state in ("completed", "failed", "pending", "queued")
+            if getattr(session.counts, state) != states[state]
+        ],
+        "no point is given to two trials": [point for point, count in points.items() if count > 1],
+        "every worker ends well": [code for code in evidence.exit_codes if code],
+    }
+
+
+def _of_replies(evidence):
+    testimony, stored = evidence.testimony, {trial.id: trial.parameters for trial in evidence.trials}
+    return {
+        "a trial keeps its point": [
+            trial
+            for trial, said in testimony.points.items()
+            if any(each != stored.get(trial) for each in said)
+        ],
+        "a repeated request gets the same trials": [
+            said for said in testimony.requests.values() if any(each != said[0] for each in said)
+        ],
+        "the only refusals are 409 and 503": list(testimony.statuses.keys() - {200, 409, 503}),
+        "a 503 has Retry-After": _unequal(testimony.n_without_retry_after, 0),
+        "no replica meets an error of its own": evidence.server_errors,
+    }

@@ -1,0 +1,151 @@
+"""Runs one session with 64 workers and two replicas on PostgreSQL, and breaks things meanwhile."""
+
+import json
+import random
+import time
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass
+
+import httpx
+
+from tests.support.faults.audit import Evidence
+from tests.support.faults.network import LOST_COMMIT, LOST_OBSERVE, LOST_SUGGEST, Balancer, DatabaseRelay
+from tests.support.faults.processes import Replica, WorkerProcess
+from tests.support.faults.worker import SESSION, SLOTS
+from tests.support.plain_http import sql, strict_json
+from tests.support.postgres import private_postgres
+from tests.support.server import PATIENCE, wait_until
+from thalweg import Client
+
+N_WORKERS = 64
+
+KILLED_REPLICA = "kill -9 of a replica"
+KILLED_REPLICAS = "kill -9 of both replicas"
+KILLED_WORKERS = f"kill -9 of a process with {SLOTS} workers"
+KILLED_DATABASE = "kill -9 of PostgreSQL"
+RESTARTED_DATABASE = "restart of PostgreSQL"
+CUT_WORKERS = "all connections to the replicas cut"
+CUT_DATABASE = "all connections to PostgreSQL cut"
+
+
+@dataclass(frozen=True)
+class Plan:
+    # How many of each kind. They come in random order, evenly spread over the budget.
+    faults: dict
+    budget: int
+    run_seconds: float
+    lease_seconds: float
+    algorithm: str = "dds"
+    seed: int = 1
+
+
+def run_drill(plan, folder):
+    with ExitStack() as stack:
+        drill = _Drill(plan, folder, stack)
+        drill.start_work()
+        drill.inflict_faults()
+        return drill.conclude()
+
+
+class _Drill:
+    def __init__(self, plan, folder, stack):
+        self._plan, self._folder, self._stack = plan, folder, stack
+        self._chance, self._inflicted, self._workers = random.Random(plan.seed), Counter(), []
+        self._postgres = stack.enter_context(private_postgres())
+        self._wire = stack.enter_context(DatabaseRelay(lambda: [self._postgres.port]))
+        database = self._postgres.url(self._wire.port)
+        self._replicas = [stack.enter_context(Replica(database, folder)) for _ in range(2)]
+        self._balancer = stack.enter_context(Balancer(self._ports))
+
+    def _ports(self):
+        return [port for replica in self._replicas if (port := replica.port)]
+
+    def _wait_for_replicas(self):
+        def both_serve():
+            assert [accident for replica in self._replicas for accident in replica.accidents] == []
+            return len(self._ports()) == 2
+
+        wait_until(both_serve, "both replicas")
+
+    def start_work(self):
+        plan = self._plan
+        self._wait_for_replicas()
+        definition = {
+            "name": SESSION,
+            "budget": plan.budget,
+            "algorithm": plan.algorithm,
+            "seed": plan.seed,
+            "parameters": [{"name": f"x{place}", "low": -5, "high": 5} for place in range(6)],
+        }
+        address = f"http://127.0.0.1:{self._ports()[0]}/sessions"
+        strict_json(httpx.post(address, json=definition, timeout=PATIENCE, trust_env=False), 201)
+        arguments = (f"127.0.0.1:{self._balancer.port}", self._folder, plan.run_seconds, plan.lease_seconds)
+        for number in range(N_WORKERS // SLOTS):
+            worker = WorkerProcess(self._folder, arguments, f"node{number}" if number % 2 else None)
+            self._workers.append(self._stack.enter_context(worker))
+        wait_until(
+            lambda: len(self._balancer.testimony.requests) >= N_WORKERS, "every worker to have a trial"
+        )
+        self._started_at = time.monotonic()
+
+    def inflict_faults(self):
+        kinds = list(Counter(self._plan.faults).elements())
+        self._chance.shuffle(kinds)
+        share = self._plan.budget // (len(kinds) + 1)
+        for number, kind in enumerate(kinds):
+            if kind in (KILLED_REPLICA, KILLED_REPLICAS):
+                self._wait_for_replicas()
+            mark = number * share + self._chance.randint(1, share)
+            reached = self._balancer.allow((number + 1) * share, mark)
+            assert reached.wait(PATIENCE), f"the session stood still after {kinds[:number][-3:]}"
+            # Somewhere between that result's arrival and its acknowledgement.
+            time.sleep(self._chance.uniform(0, 0.02))
+            self._inflict(kind)
+        self._balancer.allow(self._plan.budget + 1)
+
+    def _inflict(self, kind):
+        if kind in (LOST_OBSERVE, LOST_SUGGEST, LOST_COMMIT):
+            (self._wire if kind == LOST_COMMIT else self._balancer).drop_next(kind)
+            return
+        actions = {
+            KILLED_REPLICA: [self._chance.choice(self._replicas).kill],
+            KILLED_REPLICAS: [replica.kill for replica in self._replicas],
+            KILLED_WORKERS: [self._replace_workers],
+            KILLED_DATABASE: [self._postgres.crash, self._postgres.start],
+            RESTARTED_DATABASE: [self._postgres.stop, self._postgres.start],
+            CUT_WORKERS: [self._balancer.cut],
+            CUT_DATABASE: [self._wire.cut],
+        }
+        for action in actions[kind]:
+            action()
+        self._inflicted[kind] += 1
+
+    def _replace_workers(self):
+        victim = self._chance.choice(self._workers)
+        assert victim.process.poll() is None, (self._folder / "workers.log").read_text()
+        victim.replace()
+
+    def conclude(self):
+        exit_codes = [worker.process.wait(2 * PATIENCE) for worker in self._workers]
+        seconds = time.monotonic() - self._started_at
+        port = wait_until(self._ports, "a replica")[0]
+        with Client(f"127.0.0.1:{port}", token="") as client:
+            session, trials = client.session(SESSION), list(client.trials(SESSION))
+        database = self._postgres.url()
+        log = "".join(path.read_text() for path in self._folder.glob("server-*.log"))
+        return Evidence(
+            budget=self._plan.budget,
+            seconds=seconds,
+            faults=self._inflicted + self._balancer.dropped + self._wire.dropped,
+            testimony=self._balancer.testimony,
+            runs=[tuple(json.loads(line)) for line in (self._folder / "runs.jsonl").read_text().splitlines()],
+            session=session,
+            trials=trials,
+            result_orders=[order for (order,) in sql(database, "SELECT result_order FROM trials ORDER BY 1")],
+            with_residuals=[trial for (trial,) in sql(database, "SELECT trial_id FROM residuals ORDER BY 1")],
+            exit_codes=exit_codes,
+            undelivered=[path.name for path in self._folder.glob("spool/*.json")],
+            server_errors=[line for line in log.splitlines() if "Traceback" in line]
+            + [accident for replica in self._replicas for accident in replica.accidents],
+        )

@@ -1,0 +1,42 @@
+"""One process of the drill: the bundled worker loop, on a model that only takes time."""
+
+import json
+import random
+import sys
+from pathlib import Path
+
+from thalweg import Client, Result
+from thalweg.errors import RunInterrupted
+from thalweg.worker.loop import Worker, WorkerOptions
+
+SESSION = "drill"
+SLOTS = 8
+
+
+class Model:
+    """No two runs give the same value, so a result that replaced another would show."""
+
+    def __init__(self, folder, seconds):
+        self._journal, self._seconds = folder / "runs.jsonl", seconds
+
+    def run(self, parameters, *, trial, stop):
+        if stop.wait(random.uniform(0, 2 * self._seconds)):
+            raise RunInterrupted("the result is not wanted")
+        residuals = [each - 1 for each in parameters.values()]
+        value = sum(each**2 for each in residuals) + 1e-3 * random.random()
+        with self._journal.open("a") as journal:
+            journal.write(json.dumps([trial, value]) + "\n")
+        return Result(value, metrics={"twice": 2 * value}, residuals=residuals)
+
+
+def main(server, folder, run_seconds, lease_seconds, name=None):
+    options = WorkerOptions(
+        name=name, spool=Path(folder, "spool"), lease_seconds=float(lease_seconds), outage_seconds=300
+    )
+    with Client(server, retry_seconds=300) as client:
+        model = Model(Path(folder), float(run_seconds))
+        Worker(client, client.session(SESSION), model, options).run(lambda: SLOTS)
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
