@@ -17,6 +17,7 @@ from optim_core.arrays import Floats
 from optim_core.surrogates.kernel_models import KernelSum
 
 _MOST_LOCAL_CANDIDATES = 10_000
+_BOLD_CANDIDATES = 10
 _SAME_POINT = 1e-7
 
 
@@ -118,6 +119,9 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
         count = self.options.local_candidates or min(200 * self.dimension, _MOST_LOCAL_CANDIDATES)
         after_design = max(1, self.archive.spent - self.population_size)
         probability = max(0.1, 0.7 * (1 - math.log(after_design) / math.log(max(self.search.budget, 2))))
+        if sum(lane.move == "local-search" and lane.trial is not None for lane in self.state.lanes) % 2:
+            # Simultaneous searches would all pick the same timid step, so every other one is barely screened.
+            count, probability = min(count, _BOLD_CANDIDATES), 1 / self.dimension
         moved = self.rng.random((count, self.dimension)) < probability
         moved = moved[moved.any(axis=1)]
         if not len(moved):
