@@ -14,7 +14,7 @@ _NOT_IN_THE_TABLES = ("eas", "dds")
 def _report() -> str:
     rows, wins = [], []
     for dimension, budget in SEEDS:
-        # The first 500 runs of a search with 1000 stand for the shorter cell, which spares a third of the cost.
+        # The first half of the longer search stands for the shorter one, which spares a third of the cost.
         if not (sample := Sample.of(cells("auto", (dimension, 1000)))):
             continue
         row = [f"{dimension}-D, {budget} runs"]

@@ -34,7 +34,7 @@ def _beside_pysot() -> list[Target]:
     return [
         (
             "DYCORS: a third of pySOT's time",
-            f"{found['ours']:.1f} s against {found['theirs']:.1f} s, or {found['ours'] / found['theirs']:.2f}",
+            f"{found['ours'] / found['theirs']:.2f}: {found['ours']:.1f} s against {found['theirs']:.1f}",
             found["ours"] <= found["theirs"] / 3,
         )
         for found in (outcome.details for outcome in _BESIDE_PYSOT.outcomes()[:1])
@@ -44,8 +44,8 @@ def _beside_pysot() -> list[Target]:
 def _long_search(cell: Cell, found: dict[str, float]) -> Target:
     first, last, mean = (1e6 * found[key] for key in ("first", "last", "mean"))
     return (
-        f"{label(cell.algorithm)}: under {_LONGEST_MICROSECONDS} µs a point, steady over {cell.budget:,} points",
-        f"{mean:.0f} µs; {first:.0f} in the first tenth and {last:.0f} in the last; {found['megabytes']:.0f} MB",
+        f"{label(cell.algorithm)}: under {_LONGEST_MICROSECONDS} µs, steady over {cell.budget:,} points",
+        f"{mean:.0f} µs; first tenth {first:.0f}, last {last:.0f}; {found['megabytes']:.0f} MB",
         mean < _LONGEST_MICROSECONDS and last <= _GREATEST_SLOWDOWN * first,
     )
 
@@ -53,7 +53,8 @@ def _long_search(cell: Cell, found: dict[str, float]) -> Target:
 def _large_archive(cell: Cell, found: dict[str, float]) -> Target:
     dimension, n_trials = map(int, cell.problem.split("/")[2:])
     return (
-        f"{label(cell.algorithm)}: under 1 s a point and {_MOST_MEGABYTES} MB at {n_trials:,} trials in {dimension}-D",
+        f"{label(cell.algorithm)}: under 1 s a point and {_MOST_MEGABYTES} MB "
+        f"at {n_trials:,} trials in {dimension}-D",
         f"{number(1000 * found['mean'], 2)} ms, {number(1000 * found['first'], 2)} for the first; "
         f"{found['megabytes']:.0f} MB",
         max(found["mean"], found["first"]) < 1 and found["megabytes"] < _MOST_MEGABYTES,

@@ -30,7 +30,7 @@ def _duration(sample: Sample, budget: int) -> float:
 
 
 def speed_up(alone: Sample, together: Sample, budget: int) -> float | None:
-    """How much sooner the workers reach the final score of one worker with `budget`; None if they never do."""
+    """How much sooner the workers reach the final score of one worker with `budget`, if they do."""
     end = _duration(alone, budget)
     timed = Sample(
         {key: [_on_the_clock(each, end) for each in found] for key, found in together.outcomes.items()}
