@@ -77,7 +77,9 @@ class ShuffledComplexes(Algorithm[ComplexOptionsT, ShuffledState]):
     def propose(self) -> int | None:
         if self.state.stop is not None:
             # The budget was raised. A spent population has no more to give, so a new one starts.
+            imported_since = self.state.newcomers
             self.state = self.initial_state(restart=True)
+            self.state.newcomers = imported_since
         state = self.state
         if not state.complexes and len(state.newcomers) < self._population_size:
             return state.design.submit_next(self.search)

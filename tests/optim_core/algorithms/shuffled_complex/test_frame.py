@@ -122,6 +122,15 @@ def test_a_rule_stops_the_search_and_a_larger_budget_starts_a_new_population(fun
     assert origins[:29] == ["design"] * 28 + ["cce:reflection"]
 
 
+def test_a_run_imported_after_a_stop_joins_the_new_population():
+    algorithm = {"name": "sce-ua", "stall_shuffles": 1, **SMALL}
+    optimizer = drive(Optimizer([(0, 1)] * 3, budget=500, algorithm=algorithm, seed=5), lambda x: 1.0)
+    needle = optimizer.add([0.9, 0.1, 0.1], -1.0)
+    optimizer.budget = 501
+    state = json.loads(drive(optimizer, lambda x: 1.0).to_json())["state"]
+    assert state["machine"]["complexes"][0]["members"][0] == needle.id
+
+
 def test_with_the_rules_off_the_whole_budget_is_spent_on_distinct_points():
     algorithm = {"name": "sp-uci", "n_complexes": 1, "range_tolerance": 0, "improvement_tolerance": 0}
     result = minimize(bowl, [(0, 1)] * 2, budget=1500, algorithm=algorithm, seed=6)
