@@ -84,9 +84,7 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
         return self._local_search() if lane.move == "local-search" else super().screened_point(lane)
 
     def infill(self, lane: Lane) -> Floats | None:
-        # Until its result is in, a surrogate that is minimised directly would only give the same point again.
-        busy = {other.surrogate for other in self.state.lanes if other.move == "infill" and other.trial}
-        name = self.roulette.spin(self._surrogates_in_play(), without=busy - {"rbf"})
+        name = self.roulette.spin(self._surrogates_in_play())
         if name is None:
             return None
         if name == "rbf":
@@ -102,12 +100,17 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
         # A smooth surface needs only its basin found; gradients do the rest.
         start = lowest_points(self.search, score, self.ranked_population(), rounds=4)[0]
         found = self.search.space.snap(np.array([start, surface.descend(start)]))
-        return found[allowed_scores(self.search, score, found).argmin()]
+        lowest = found[[allowed_scores(self.search, surface.predict, found).argmin()]]
+        # If another lane is already running the minimum, a second-best point would only earn a penalty.
+        return lowest[0] if score(lowest)[0] < math.inf else None
 
     def _clear_of_pending(self, candidates: Floats, scores: Floats) -> Floats:
-        return np.where(
-            distances_to_pending(self.search, candidates) < separation(self.search), np.inf, scores
-        )
+        """The separation shrinks near the best member, or pending points would block the final polish."""
+        if not self.archive.pending:
+            return scores
+        from_best = np.linalg.norm(candidates - self.archive.points[self.population.best], axis=1)
+        needed = np.minimum(separation(self.search), from_best / 2)
+        return np.where(distances_to_pending(self.search, candidates) < needed, np.inf, scores)
 
     def on_infill(self, lane: Lane, entered: bool) -> None:
         if not entered:

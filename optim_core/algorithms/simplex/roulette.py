@@ -1,6 +1,6 @@
 """AMSEEAS's roulette: surrogates take turns in proportion to their NSE on held-out trials."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from typing import Literal, get_args
 
 import numpy as np
@@ -46,10 +46,10 @@ class Roulette:
         skills = {name: skill for name in names if (skill := self._state.skill.get(name, 0.0)) > 0}
         return {name: skill / sum(skills.values()) for name, skill in skills.items()}
 
-    def spin(self, names: Sequence[SurrogateName], without: Collection[str]) -> SurrogateName | None:
+    def spin(self, names: Sequence[SurrogateName]) -> SurrogateName | None:
         if names and self._has_grown(self._state.scored_at, _RESCORE_GROWTH):
             self._score(names)
-        chances = self.probabilities([name for name in names if name not in without])
+        chances = self.probabilities(names)
         return list(chances)[self._rng.choice(len(chances), p=list(chances.values()))] if chances else None
 
     def fitted(self, name: SurrogateName) -> CubicRBF | Forest | KernelSum:
