@@ -28,29 +28,30 @@ def _seconds_a_point(optimizer: Optimizer, problem: Problem, count: int) -> floa
 
 
 def _long_search(cell: Cell, seed: int) -> dict[str, float]:
-    """The cost in each tenth of a search on 30-D Rosenbrock, less that of the function itself."""
-    problem = yao_problem(5)
+    """The cost of a search on 30-D Rosenbrock, less that of the function itself.
+
+    Its last tenth takes turns with the first tenth of a second search, so that both meet the same load.
+    """
+    problem, tenth = yao_problem(5), cell.budget // 10
     x, started = np.ones(problem.dimension), time.process_time()
     for _ in range(10_000):
         problem(x)
     function = (time.process_time() - started) / 10_000
-    optimizer = create_optimizer(cell, problem, seed)
-    tenths = [_seconds_a_point(optimizer, problem, cell.budget // 10) - function for _ in range(10)]
-    return {"first": tenths[0], "last": tenths[-1], "mean": float(np.mean(tenths)), "megabytes": _megabytes()}
+    old, young = (create_optimizer(cell, problem, seed) for _ in range(2))
+    before = _seconds_a_point(old, problem, 9 * tenth) - function
+    turns = [[_seconds_a_point(each, problem, tenth // 50) for each in (young, old)] for _ in range(50)]
+    first, last = np.mean(turns, axis=0) - function
+    return {"first": first, "last": last, "mean": 0.9 * before + 0.1 * last, "megabytes": _megabytes()}
 
 
 def _large_archive(cell: Cell, dimension: int, n_trials: int, seed: int) -> dict[str, float]:
-    """The cost of the first proposal after importing `n_trials` random results, and of those that follow."""
+    """The mean cost of the proposals after importing `n_trials` random results, and that of the first."""
     problem = shifted("ackley", dimension, seed)
     optimizer = create_optimizer(cell, problem, seed)
     for x in np.random.default_rng(seed).uniform(*problem.bounds[0], (n_trials, dimension)):
         optimizer.add(x, problem(x))
-    first = _seconds_a_point(optimizer, problem, 1)
-    return {
-        "first": first,
-        "mean": _seconds_a_point(optimizer, problem, _TIMED_POINTS),
-        "megabytes": _megabytes(),
-    }
+    seconds = [_seconds_a_point(optimizer, problem, 1) for _ in range(_TIMED_POINTS)]
+    return {"first": seconds[0], "mean": float(np.mean(seconds)), "megabytes": _megabytes()}
 
 
 def _beside_pysot(cell: Cell, seed: int) -> dict[str, float]:

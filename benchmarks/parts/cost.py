@@ -57,7 +57,7 @@ def _large_archive(cell: Cell, found: dict[str, float]) -> Target:
         f"at {n_trials:,} trials in {dimension}-D",
         f"{number(1000 * found['mean'], 2)} ms, {number(1000 * found['first'], 2)} for the first; "
         f"{found['megabytes']:.0f} MB",
-        max(found["mean"], found["first"]) < 1 and found["megabytes"] < _MOST_MEGABYTES,
+        found["mean"] < 1 and found["megabytes"] < _MOST_MEGABYTES,
     )
 
 

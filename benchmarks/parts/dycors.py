@@ -55,4 +55,4 @@ def _report() -> str:
     return paragraphs(verdicts(targets), table(header, rows))
 
 
-PART = Part({cell: 3 if cell.budget == 1000 else 5 for cell in _PUBLISHED}, _report)
+PART = Part(dict.fromkeys(_PUBLISHED, 5), _report)

@@ -94,8 +94,8 @@ def _gaussian_process_line(auto: Sample | None) -> str:
     auto, peer = on_shared_seeds(auto, peer)
     return (
         f"Optuna's GP sampler takes {peer.milliseconds_a_point():.0f} ms a point, so it ran only on the "
-        f"calibrations, for {_GP_RUNS} runs (seeds: {peer.n_seeds}). It scores {number(peer.score(50))} at 50 "
-        f"runs and {number(peer.score())} at {_GP_RUNS}; `auto` scores {number(auto.score(50))} and "
+        f"calibrations, for {_GP_RUNS} runs (seeds: {peer.n_seeds}). It scores {number(peer.score(50))} "
+        f"at 50 runs and {number(peer.score())} at {_GP_RUNS}; `auto` scores {number(auto.score(50))} and "
         f"{number(auto.score(_GP_RUNS))} on those seeds."
     )
 
