@@ -13,7 +13,6 @@ from typing import Any
 
 import httpx
 import numpy as np
-import psutil
 from playwright.sync_api import Browser, Page, sync_playwright
 
 from app.service import sessions
@@ -27,7 +26,7 @@ from benchmarks.service.load_client import definition, empty_database, serving
 
 _NAME, _TRIALS, _DIMENSION = "large", 50_000, 30
 _REPEATS = 3
-_WORKERS, _RUN_SECONDS, _PHASE_SECONDS = 8, 0.2, 15
+_WORKERS, _RUN_SECONDS, _PHASE_SECONDS = 8, 0.2, 8
 # By tab: what is there once it has been drawn.
 _DRAWN = {
     "": "[aria-label=Progress] canvas",
@@ -62,8 +61,9 @@ def fill(database_url: str, name: str = _NAME, n_trials: int = _TRIALS) -> None:
 
 
 def _open(browser: Browser, server: Any, tab: str) -> tuple[Page, float]:
-    """In a new profile, so with nothing cached. The time runs from the navigation's start to the next frame."""
+    """With nothing cached, and timed from the start of the navigation to the frame that shows the view."""
     page = browser.new_page(viewport={"width": 1360, "height": 860})
+    page.wait_for_timeout(1000)  # a new window is busy drawing its own controls
     page.goto(f"{server.url}/#/sessions/{_NAME}{tab}", wait_until="commit")
     page.wait_for_function("selector => document.querySelector(selector)", arg=_DRAWN[tab], timeout=120_000)
     painted = "new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now()))))"
@@ -122,10 +122,6 @@ def _cost_to_workers(browser: Browser, server: Any) -> dict[str, float]:
     for repeat in range(_REPEATS):
         waits["no dashboard"] += _phase(server)
         pages = [_open(browser, server, tab)[0] for tab in list(_DRAWN)[:4]]
-        # A browser is usually on another machine than the server.
-        for process in psutil.Process().children(recursive=True):
-            if "chrom" in process.name():
-                process.nice(19)
         waits["four dashboards"] += _phase(server, f"small-{repeat}")
         for page in pages:
             page.close()

@@ -138,7 +138,8 @@ def test_every_view_follows_running_workers_and_keeps_zoom_and_selection(page, s
         wait_until(lambda: sqlite_server.http.get(f"/sessions/{session_name}").json()["budget_used"] == 42)
         visit(page, sqlite_server, session_name)
         expect(figure(page, "Active workers")).to_have_text("2")
-        expect(page.locator(".legend")).to_contain_text(re.compile("design.*reflection.*infeasible.*failed"))
+        expect(page.locator(".legend")).to_contain_text(re.compile("design.*reflection.*infeasible"))
+        assert ask_chart(page, "Progress", "chart.getOption().yAxis[1].data") == ["failed"]
         drag(page, "Progress", (0.3, 0.5), (0.6, 0.5))
         page.wait_for_url(re.compile(r"from=\d+&to=\d+"))
         zoomed = ask_chart(page, "Progress", "chart.getOption().xAxis[0].max")

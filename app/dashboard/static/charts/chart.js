@@ -33,6 +33,8 @@ export class Chart {
     const observer = new ResizeObserver(() => this.#fitsElement() || this.#render());
     observer.observe(this.element);
     addEventListener("themechange", () => this.#render(), { signal });
+    // The library loads beside the page's first requests, not before them.
+    document.getElementById("echarts-script").addEventListener("load", () => this.#render(), { signal });
     this.element.addEventListener("pointerdown", () => (this.#isHeld = true));
     for (const type of ["pointerup", "pointercancel"])
       addEventListener(type, () => this.#release(), { signal });
@@ -75,7 +77,7 @@ export class Chart {
   }
 
   #render() {
-    this.#isStale = this.#isHeld || !this.element.clientWidth;
+    this.#isStale = this.#isHeld || !this.element.clientWidth || !window.echarts;
     if (this.#isStale || !this.#build) return;
     const colours = readColours();
     const { tooltip, ...option } = this.#build(colours, this.element.clientWidth);

@@ -3,7 +3,7 @@
 import { axis, Chart } from "../charts/chart.js";
 import { signOf } from "../charts/values.js";
 import { h, patch } from "../dom.js";
-import { number, shortened, whole } from "../format.js";
+import { number, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
 import { bounds, digitsFor, fromUnit, numberLabel, toUnit } from "../space.js";
 import { button, card, note, options } from "../widgets.js";
@@ -58,8 +58,7 @@ export function parallelCard(page, live) {
             instance.dispatchAction({ type: "axisAreaSelect", parallelAxisId: each.id, intervals });
         }
         isRestoring = false;
-        // ECharts takes a range that it is given for one that was dragged, and draws its box only at the next update.
-        if (ranges.length) instance.setOption({});
+        if (ranges.length) showBoxes(instance);
       },
     );
   }
@@ -74,6 +73,17 @@ export function parallelCard(page, live) {
     ),
     draw,
   };
+}
+
+/** ECharts draws the box of a range that was not dragged only at the next update, and then opaque. */
+function showBoxes(instance) {
+  const { color, opacity } = instance.getOption().parallelAxis[0].areaSelectStyle;
+  instance.setOption({});
+  const boxes = instance
+    .getZr()
+    .storage.getDisplayList(true)
+    .filter((shape) => shape.name === "main");
+  for (const box of boxes) box.setStyle({ fill: color, stroke: color, opacity });
 }
 
 function valueAxis({ sample, scale }) {
@@ -118,7 +128,7 @@ function parallelOption(axes, worstFirst, isSelected, colours, width) {
   const isTight = axes.some(({ name }) => 6.5 * name.length > gap);
   const emphasis = Math.max(Math.sqrt(150 / isSelected.filter(Boolean).length), 1);
   const line = (row, rank) => {
-    const merit = ((rank + 1) / worstFirst.length) ** 3;
+    const merit = ((rank + 1) / worstFirst.length) ** 2;
     const color = isSelected[row]
       ? echarts.color.lerp(merit, [colours.faint, colours.accent])
       : colours.faint;
@@ -146,7 +156,8 @@ function parallelOption(axes, worstFirst, isSelected, colours, width) {
         id: each.id,
         dim,
         realtime: false,
-        name: shortened(each.name, 22),
+        name: each.name,
+        nameTruncate: { maxWidth: 130 },
         nameRotate: isTight ? 35 : 0,
         nameTextStyle: {
           color: colours.text,

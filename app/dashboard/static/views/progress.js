@@ -214,13 +214,11 @@ function legendItems(page, session, groups, { hidden, inWindow }) {
     const flip = () => page.set({ hide: hidden.has(name) ? others : [...others, name] });
     return button([mark, name], flip, { "aria-pressed": String(!hidden.has(name)), "data-key": name });
   };
-  const marks = { infeasible: h("i.swatch.hollow"), failed: h("i.cross", { "aria-hidden": "true" }, "✕") };
+
   return [
     h("span", h("i.swatch.stroke"), session.noisy ? "best single run" : "best so far"),
     groups.map((group) => toggle(group.name, swatch(group.css))),
-    Object.entries(marks).map(
-      ([kind, mark]) => inWindow.some((run) => run.kind === kind) && toggle(kind, mark),
-    ),
+    inWindow.some((run) => run.kind === "infeasible") && toggle("infeasible", h("i.swatch.hollow")),
   ];
 }
 
