@@ -116,5 +116,7 @@ def _reduce(body: dict[str, Any], refusal: InvalidRequest) -> dict[str, Any] | N
     if "error" in body:
         return None
     error = f"the server refused the result (value {body.get('value')}): {refusal}"
-    claim = {key: body[key] for key in ("session", "trial", "worker", "ticket") if key in body}
+    claim: dict[str, Any] = {
+        key: body[key] for key in ("session", "trial", "worker", "ticket") if key in body
+    }
     return {**claim, "error": error[:2000]}
