@@ -18,13 +18,14 @@ from optim_core.surrogates.kriging import Targets, cholesky, matern, solve
 #: Past this many inputs a full metric has more entries than a few hundred points can tell.
 MOST_ROTATED = 40
 
-# Priors. Each is normal in a logarithm, but for the correlations (Lewandowski, Kurowicka and Joe 2009).
-_CORRELATION_PENALTY = 2.0
-_SCALE_SPREAD = 1.5
-_EXTENT_SPREADS = (1.5, 0.3)  # below 1 and above: detail finer than the points resolve is left to the nugget
-_TELLING = 1.5
-_MOST_STIFFNESS = 6.0
+# Priors, all on logarithms.
+_CORRELATION_PENALTY = 6.0
+_CORRELATION_KNEE = 0.4
+_SCALE_SPREAD = 0.65
+_SCALE_KNEE = 1.5
+_EXTENT_SPREADS = (1.5, 0.6)  # below 1 and above: detail finer than the points resolve is left to the nugget
 _NUGGET_MEAN, _NUGGET_SPREAD = -14.0, 8.0
+_NUGGET_TRIES = (-15.0, -10.0, -6.5, -3.0)
 _NUGGET_RANGE = (-28.0, 4.0)
 _LONGEST_STEP = 2.0
 _NEGLIGIBLE_GAIN = 0.02
@@ -98,12 +99,10 @@ class _Posterior:
         self, sites: Floats, targets: Targets, transform: Floats, log_nugget: float, rotate: bool
     ) -> None:
         self._sites, self._targets, self._transform = sites, targets, transform
-        self._log_nugget, self._rotate = log_nugget, rotate
+        self._rotate = rotate
+        self._log_nugget = _likeliest_nugget(sites, targets, log_nugget)
         count, dimension = sites.shape
         self.size = 2 + (dimension**2 if rotate else dimension)
-        # Where the model explains little, a free shape would only fit the noise.
-        information = _information(sites, targets, math.exp(log_nugget))
-        self._stiffness = max(1.0, _TELLING / max(information, _TELLING / _MOST_STIFFNESS))
         # Units in which the curvature is about 1.
         self._size_unit = 2.0 / math.sqrt(count)
         self._shape_unit = 0.7 * math.sqrt(min(dimension / count, 0.5))
@@ -137,24 +136,37 @@ class _Posterior:
         return misfit + penalty + 0.5 * (oversize**2 + roughness**2), gradient
 
     def _shape_prior(self, change: Floats) -> tuple[float, Floats]:
-        """Pulls the log scales toward their mean, and the correlations toward zero."""
+        """Pulls the log scales toward their mean, and the correlations toward zero.
+
+        Both pulls are firm nearby and give way farther out: weak evidence leaves the metric round, and
+        strong evidence can stretch it a thousandfold.
+        """
         matrix = self._transform @ change
         squares = np.einsum("ij,ij->i", matrix, matrix)
         logs = 0.5 * np.log(squares)
         deviations = (logs - logs.sum() / len(logs)) / _SCALE_SPREAD
-        strength = 2.0 * _CORRELATION_PENALTY * self._rotate
-        penalty = 0.5 * deviations @ deviations
-        gradient = self._transform.T @ (matrix * ((strength + deviations / _SCALE_SPREAD) / squares)[:, None])
+        roots = np.sqrt(1.0 + (deviations / _SCALE_KNEE) ** 2)
+        penalty, by_logs = _SCALE_KNEE**2 * roots.sum(), deviations / (roots * _SCALE_SPREAD)
+        by_logs -= by_logs.sum() / len(logs)
+        gradient = np.zeros_like(change)
         if self._rotate:
-            penalty += strength * (logs.sum() - np.linalg.slogdet(change)[1])
-            gradient -= strength * np.linalg.inv(change).T
-        return self._stiffness * penalty, self._stiffness * gradient
+            # −log det of the correlations, as in Lewandowski, Kurowicka and Joe (2009).
+            dependence = 2.0 * (logs.sum() - np.linalg.slogdet(matrix)[1])
+            knee = _CORRELATION_KNEE * len(logs)
+            penalty += _CORRELATION_PENALTY * knee * math.log1p(dependence / knee)
+            pull = 2.0 * _CORRELATION_PENALTY / (1.0 + dependence / knee)
+            by_logs += pull
+            gradient -= pull * np.linalg.inv(change).T
+        return penalty, gradient + self._transform.T @ (matrix * (by_logs / squares)[:, None])
 
 
-def _information(sites: Floats, targets: Targets, nugget: float) -> float:
-    """By how much the process is likelier than independent noise, in nats for each value."""
-    fitted = solve(cholesky(matern(squared_distances(sites, sites))[0], nugget), targets)
-    return (solve(np.eye(len(sites)), targets).misfit - fitted.misfit) / (len(sites) * targets.weight)
+def _likeliest_nugget(sites: Floats, targets: Targets, log_nugget: float) -> float:
+    """Its logarithm. A nugget far too small has no gradient, so a few larger are tried."""
+    kernel = matern(squared_distances(sites, sites))[0]
+    tries = [log_nugget, *(each for each in _NUGGET_TRIES if each > log_nugget + 1.0)]
+    misfits = [solve(cholesky(kernel, math.exp(each)), targets).misfit for each in tries]
+    best = int(np.argmin(misfits + 0.5 * ((np.array(tries) - _NUGGET_MEAN) / _NUGGET_SPREAD) ** 2))
+    return tries[best]
 
 
 def _likelihood(sites: Floats, targets: Targets, nugget: float) -> tuple[float, Floats, float]:

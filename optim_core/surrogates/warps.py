@@ -8,8 +8,8 @@ from optim_core.surrogates.kriging import Targets
 
 # (offset + excess) ** power, the logarithm at power 0 (Box and Cox 1964). The excess is over the least
 # value, in units of its median. The square turns a cone into a bowl.
-_OFFSETS = np.array([0.03, 0.2, 1.0, 5.0, 0.1, 1.0, 0.5])
-_POWERS = np.array([0.0, 0.0, 0.0, 0.0, 0.5, 1.0, 2.0])
+_OFFSETS = np.array([0.03, 0.3, 2.0, 1.0, 0.5])
+_POWERS = np.array([0.0, 0.0, 0.0, 1.0, 2.0])
 _MILD = _OFFSETS >= 1.0
 _CLIFF = 1e3
 _CONSTRAINT_KNEES = np.array([0.1, 1.0, 1e4])
@@ -24,7 +24,7 @@ def warped_values(values: Floats, *, noisy: bool = False) -> Targets:
     unit = max(above[len(above) // 2], 1e-30) if len(above) else 1.0
     shifted = excess[:, None] / unit + offsets
     logs = np.log(shifted)
-    columns = np.where(powers == 0, logs, np.exp(powers * logs) / np.maximum(powers, 0.5))
+    columns = np.where(powers == 0, logs, np.exp(powers * logs) / np.maximum(powers, 1.0))
     return Targets(columns[:, None, :], ((powers - 1) * logs.sum(axis=0))[None, :])
 
 

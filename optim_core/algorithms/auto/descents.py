@@ -3,17 +3,22 @@
 import math
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, Field
 
+from optim_core.algorithms.auto.situation import Memory
 from optim_core.archive import Archive
 from optim_core.designs import InitialDesign
 from optim_core.search import Search
 
 _SMALL_MOVE = 0.005
+_SHORT_STEP = 0.02
+_LONG_STEP_WEIGHT = 0.3
 _SMALL_GAIN = 1e-3
-_NO_GAIN = 1e-9
+_SMALL_SHARE = 5e-3
+_POLISH_SHARE = 1e-3
+_NO_GAIN = 1e-10
 _SAME_BASIN = 0.03
-_PATIENCE_PER_PARAMETER, _LEAST_PATIENCE = 3, 12
+_PATIENCE_PER_PARAMETER, _LEAST_PATIENCE = 2.5, 8
 _RESTART_ROOM = 0.5  # of the first descent's length
 _POLISH = 0.07  # of the budget: its end always goes to the best basin
 _BOTTOMS_KEPT = 20
@@ -23,6 +28,7 @@ class Descent(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     design: InitialDesign
+    memory: Memory = Field(default_factory=Memory)
     #: A restart learns only from its own trials, which come after this one. The first descent has 0.
     after: int = 0
     #: Its best trial; the best of its design; and the best when it last made real progress.
@@ -30,16 +36,25 @@ class Descent(BaseModel):
     start: int | None = None
     milestone: int | None = None
     results: int = 0
-    #: Results since the milestone.
-    idle: int = 0
+    #: Results since the milestone; only those of short steps count in full.
+    idle: float = 0.0
 
-    def is_designing(self, search: Search) -> bool:
+    def is_designing(self, search: Search, *, has_residuals: bool) -> bool:
         """With many workers the design goes on until half of it has come back."""
+        if has_residuals and self.best is not None and self.results >= search.space.dimension + 2:
+            return False
         return self.best is None or 2 * self.results < self.design.size or not self.design.all_issued(search)
+
+    def gain(self, archive: Archive, trial: int) -> tuple[float, float]:
+        """The trial's gain over the best so far, and the size below which a gain is mere polish."""
+        total = _gain_over(archive, self.start, trial)
+        worthwhile = min(_POLISH_SHARE * abs(archive.values.item(trial)), _SMALL_GAIN * total)
+        return _gain_over(archive, self.best, trial), max(worthwhile, _NO_GAIN * total)
 
     def record(self, archive: Archive, trial: int, *, is_design: bool) -> None:
         self.results += 1
-        self.idle += not is_design
+        if not is_design and self.best is not None:
+            self.idle += 1.0 if 0.0 < _move(archive, self.best, trial) < _SHORT_STEP else _LONG_STEP_WEIGHT
         if archive.failed(trial) or (self.best is not None and archive.better(self.best, trial)):
             return
         # A tie moves the best too, so that the search drifts across a plateau.
@@ -47,17 +62,18 @@ class Descent(BaseModel):
         if is_design or self.start is None or not archive.feasible(self.start):
             self.start = trial
         if self._is_progress(archive, trial):
-            self.milestone, self.idle = trial, 0
+            self.milestone, self.idle = trial, 0.0
 
     def _is_progress(self, archive: Archive, trial: int) -> bool:
-        """A fair part of all that the descent has gained, or any gain that took most parameters somewhere."""
+        """A fair part of the value or of all that the descent has gained, or a gain from a real move."""
         if self.milestone is None:
             return True
         if not archive.feasible(self.milestone):
             return archive.violations.item(trial) < 0.99 * archive.violations.item(self.milestone)
-        gain, total = gain_over(archive, self.milestone, trial), gain_over(archive, self.start, trial)
-        move = np.median(np.abs(archive.points[trial] - archive.points[self.milestone]))
-        return gain > (_NO_GAIN if move > _SMALL_MOVE else _SMALL_GAIN) * total
+        gain, total = _gain_over(archive, self.milestone, trial), _gain_over(archive, self.start, trial)
+        has_moved = _move(archive, self.milestone, trial) > _SMALL_MOVE
+        counts = has_moved or gain > _SMALL_SHARE * abs(archive.values.item(trial))
+        return gain > (_NO_GAIN if counts else _SMALL_GAIN) * total
 
     def nears(self, archive: Archive, bottoms: list[int]) -> bool:
         """Whether it is heading for the bottom of an earlier descent."""
@@ -105,7 +121,7 @@ class Descents(BaseModel):
                 return
             self.restart = None
         if leader.idle > patience + 2 * len(archive.pending):
-            self.first_length = self.first_length or min(leader.results - leader.idle, archive.spent)
+            self.first_length = self.first_length or min(int(leader.results - leader.idle), archive.spent)
             if spare > max(_RESTART_ROOM * self.first_length, patience):
                 design = InitialDesign.plan(search, design_size, restart=True)
                 self.restart = Descent(design=design, after=archive.size)
@@ -116,7 +132,12 @@ class Descents(BaseModel):
             self.bottoms = [*self.bottoms[1 - _BOTTOMS_KEPT :], descent.best]
 
 
-def gain_over(archive: Archive, earlier: int | None, trial: int) -> float:
+def _move(archive: Archive, earlier: int, trial: int) -> float:
+    """The median over the parameters, since those that do not matter wander for ever."""
+    return float(np.median(np.abs(archive.points[trial] - archive.points[earlier])))
+
+
+def _gain_over(archive: Archive, earlier: int | None, trial: int) -> float:
     """Half the fall in value, which cannot overflow; infinite for a step toward feasibility."""
     if earlier is None or not archive.better(trial, earlier):
         return 0.0

@@ -17,7 +17,7 @@ _WARINESS_STEP = 0.2
 
 
 def next_wariness(wariness: float, *, has_failed: bool) -> float:
-    """It settles where the tolerated share of runs fail: with none, an optimum at the edge is out of reach."""
+    """It settles where a few runs fail, since with none an optimum at the edge is out of reach."""
     return min(max(wariness + _WARINESS_STEP * (has_failed - _TOLERATED_FAILURES), 0.0), 1.0)
 
 
@@ -56,6 +56,12 @@ class Limits:
         if self._region is not None:
             parts.append(self._region.excess(point))
         return np.concatenate([part[0] for part in parts]), np.vstack([part[1] for part in parts])
+
+
+def first_sound(situation: Situation, candidates: Floats) -> Floats | None:
+    """The first that is new and unlikely to fail."""
+    is_safe = (Limits(situation, constraints=False).excess(candidates) <= 0).all(axis=1)
+    return next((point for point in candidates[is_safe] if situation.is_new(point)), None)
 
 
 def _constraints(situation: Situation) -> _Modelled | None:

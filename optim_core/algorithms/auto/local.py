@@ -8,13 +8,12 @@ from optim_core.algorithms.auto.trust_region import TrustRegion, typical_change
 from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.warps import warped_values
 
-_OPTIMISMS = (0.1, 0.5, 1.5)
+_OPTIMISMS = (0.2, 0.7, 1.7)
 _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
 _WIDE_OPTIMISMS = (0.5, 1.2, 2.5)
 _WIDE_RADIUS_RANK = 0.6
 _NOISY_SPREAD = 0.4
 _RADIUS_RANK = 0.15
-_SPREAD = 0.0
 
 
 @dataclass(frozen=True)
@@ -72,5 +71,5 @@ def estimated_best(situation: Situation) -> int:
 
 
 def _neighbours(situation: Situation) -> Ids:
-    spread = int((_NOISY_SPREAD if situation.search.noisy else _SPREAD) * situation.model_size)
+    spread = int(_NOISY_SPREAD * situation.model_size) if situation.search.noisy else 0
     return situation.nearest("value", situation.trials, situation.model_size - spread, spread)

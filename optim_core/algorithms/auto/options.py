@@ -6,7 +6,7 @@ from pydantic import Field
 
 from optim_core.algorithms.base import Options
 
-Part = Literal["wide", "jump", "sweep", "trend", "switch", "least-squares", "rotation", "restarts"]
+Part = Literal["wide", "jump", "sweep", "smooth", "trend", "switch", "least-squares", "rotation", "restarts"]
 
 
 class AutoOptions(Options):
@@ -17,7 +17,7 @@ class AutoOptions(Options):
         default=None,
         ge=2,
         le=10_000,
-        description="Points in the initial Latin hypercube. By default 4 more than there are parameters, "
+        description="Points in the initial Latin hypercube. By default about 1.5 for each parameter, "
         "and at most a third of the budget.",
     )
     without: tuple[Part, ...] = Field(

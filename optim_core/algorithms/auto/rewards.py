@@ -16,10 +16,11 @@ class Rewards(BaseModel):
     recent: dict[str, float]
     gains: list[float] = []
 
-    def record(self, proposer: str, gain: float) -> None:
+    def record(self, proposer: str, gain: float, worthwhile: float) -> None:
         """A gain counts against the latest ones, as all gains shrink near an optimum. Infinity earns 1."""
         reward = 1.0 if gain > 0 else 0.0
         if 0 < gain < math.inf:
             self.gains = [*self.gains[1 - _GAINS_KEPT :], gain]
             reward = min(1.0, math.sqrt(gain / statistics.median_low(self.gains)))
+            reward *= gain / max(gain, worthwhile)
         self.recent[proposer] += _SMOOTHING * (reward - self.recent[proposer])

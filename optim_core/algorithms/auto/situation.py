@@ -12,14 +12,15 @@ from optim_core.search import Search
 from optim_core.surrogates.encoding import Encoding
 from optim_core.surrogates.kriging import Process, Targets, near_and_far
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
+from optim_core.surrogates.rbf import ArchiveRBF
 
-_POINTS_PER_INPUT = 8
+_POINTS_PER_INPUT = 9
 _MOST_POINTS = 260
 _MOST_UNOBSERVED = 80
 _TUNING_EVALUATIONS = 8
 _LOG_NUGGET = -10.0
 _MOVES_KEPT = 500
-_RETUNE = 0.5
+_RETUNE = 0.8
 
 
 class Memory(BaseModel):
@@ -59,6 +60,8 @@ class Situation:
     search: Search
     encoding: Encoding
     memory: Memory
+    #: A smoothed surface through the whole archive.
+    surface: ArchiveRBF
     #: The completed trial to improve on.
     centre: int
     #: The completed trials to learn the objective from.

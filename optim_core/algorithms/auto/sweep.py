@@ -5,7 +5,7 @@ This is STEP (Swarzberg, Seront and Bersini 1994), on what earlier moves of that
 
 import numpy as np
 
-from optim_core.algorithms.auto.limits import Limits
+from optim_core.algorithms.auto.limits import first_sound
 from optim_core.algorithms.auto.moves import moved
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats
@@ -20,9 +20,7 @@ def propose(situation: Situation) -> Floats | None:
     position = _easiest_position(*_line(situation, place), search.rng.uniform(0.85, 1.15))
     if position is None:
         return None
-    point = moved(situation, np.array([place]), position - situation.point[[place]])
-    is_safe = (Limits(situation, constraints=False).excess(point) <= 0).all()
-    return point[0] if is_safe and situation.is_new(point[0]) else None
+    return first_sound(situation, moved(situation, np.array([place]), position - situation.point[[place]]))
 
 
 def _line(situation: Situation, place: int) -> tuple[Floats, Floats]:

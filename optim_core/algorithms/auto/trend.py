@@ -2,12 +2,11 @@
 
 import numpy as np
 
-from optim_core.algorithms.auto.limits import Limits
+from optim_core.algorithms.auto.limits import first_sound
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats, Ids, squared_distances
 
 _MOST_POINTS = 600
-_THIN = True
 
 
 def propose(situation: Situation) -> Floats | None:
@@ -16,8 +15,7 @@ def propose(situation: Situation) -> Floats | None:
         return None
     trials = archive.ranked(situation.trials)
     trials = trials[:: 1 + len(trials) // _MOST_POINTS]
-    if _THIN:
-        trials = _thinned(archive.points, trials, 10 ** rng.uniform(-1.8, -0.5))
+    trials = _thinned(archive.points, trials, 10 ** rng.uniform(-1.8, -0.5))
     trials = trials[: max(2 * dimension + 2, int(len(trials) * rng.uniform(0.3, 1.0)))]
     points = archive.points[trials]
     middle, spread = points.mean(axis=0), points.std(axis=0).max()
@@ -25,9 +23,7 @@ def propose(situation: Situation) -> Floats | None:
         return None
     bottom = _bottom((points - middle) / spread, archive.merits(trials), 10 ** rng.uniform(-2.0, 2.0))
     point = np.where(situation.encoding.is_unordered, situation.point, middle + spread * bottom)
-    point = situation.search.space.snap(point)
-    is_safe = (Limits(situation, constraints=False).excess(point[None]) <= 0).all()
-    return point if is_safe and situation.is_new(point) else None
+    return first_sound(situation, situation.search.space.snap(point[None]))
 
 
 def _thinned(points: Floats, ranked: Ids, spacing: float) -> Ids:

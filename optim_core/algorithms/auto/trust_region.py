@@ -14,7 +14,7 @@ from optim_core.algorithms.auto.moves import discrete_neighbours
 from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.arrays import Floats, Ids
 
-_RADII = (0.5, 1.0, 2.0)
+_RADII = (0.5, 1.2, 2.5)
 _CANDIDATES = 30
 _MOST_FREE = 40  # the solver's cost grows with the cube of this
 _ITERATIONS = 15
@@ -22,8 +22,10 @@ _TOLERANCE = 1e-4
 _PENALTY = 100.0  # for a typical step's length beyond a limit
 _MARGIN = 1e-3
 _ON_BOUND = 1e-10
-_LONGEST_MOVE = 1.0
-_TO_BOUND = 1.0
+# A model that thinks little of a parameter would throw it onto a bound, where others often stop mattering.
+# So a step moves it this far at most, and half of the way to a bound unless that is already near.
+_LONGEST_MOVE = 0.18
+_TO_BOUND, _NEAR_BOUND = 0.5, 0.05
 
 
 class Acquisition(Protocol):
@@ -147,7 +149,7 @@ class _Program:
         # Only the faces of the box that the region reaches.
         rates = np.linalg.norm(directions, axis=0)
         room = np.array([origin, 1.0 - origin])
-        below, above = np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, 0.05)), _LONGEST_MOVE)
+        below, above = np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, _NEAR_BOUND)), _LONGEST_MOVE)
         low, high = below < self._radius * rates, above < self._radius * rates
         normals = self._directions.T / np.maximum(rates, 1e-300)[:, None]
         self._faces = np.vstack([normals[low], -normals[high], np.eye(len(self._price))[-1]])
