@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullFormatter
 
 from benchmarks.markdown import PAGE, label
 from benchmarks.sample import Sample
@@ -52,7 +53,7 @@ def convergence(name: str, panels: Panels, budgets: Mapping[str, int], y_label: 
     """`budgets` gives each problem's."""
 
     def draw(axes: Axes, sample: Sample, **style: Any) -> None:
-        runs = np.arange(10, budgets[next(iter(sample.outcomes))] + 1, 5)
+        runs = np.arange(25, budgets[next(iter(sample.outcomes))] + 1, 5)
         axes.semilogy(runs, [sample.score(each) for each in runs], **style)
 
     return _figure(name, panels, draw, "Model runs", y_label)
@@ -62,5 +63,6 @@ def distributions(name: str, panels: Panels) -> str:
     def draw(axes: Axes, sample: Sample, **style: Any) -> None:
         axes.ecdf([gap for problem in sample.outcomes for gap in sample.gaps(problem)], **style)
         axes.set_xscale("log")
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
     return _figure(name, panels, draw, "Final gap", "Share of optimizations within it")

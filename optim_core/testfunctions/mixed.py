@@ -37,7 +37,9 @@ def _basins(name: str, rng: np.random.Generator) -> Problem:
         pair = int(x[0]), int(x[1])
         return floors[pair] + 10 * classic.sphere(x[2:] - centres[pair])
 
-    return Problem(name, value, [(0, 3)] * 2 + [(0, 1)] * 4, 0.0, kinds=("choice",) * 2 + ("float",) * 4)
+    return Problem(
+        name, value, [(0.0, 3.0)] * 2 + [(0.0, 1.0)] * 4, 0.0, kinds=("choice",) * 2 + ("float",) * 4
+    )
 
 
 def _pipeline(name: str, rng: np.random.Generator) -> Problem:
