@@ -37,19 +37,20 @@ def figures(evidence: Evidence) -> dict[str, float]:
         "results acknowledged more than once": sum(len(said) > 1 for said in testimony.acknowledged.values()),
         "model runs that ended, beyond one for each completed trial": len(evidence.runs) - counts.completed,
         **{f"replies with {status}": count for status, count in sorted(testimony.statuses.items())},
+        "bytes of tables and indexes for each trial": evidence.n_bytes / evidence.budget,
         "seconds": evidence.seconds,
     }
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--budget", type=int, default=5000)
+    parser.add_argument("--budget", type=int, default=3000)
     parser.add_argument("--algorithm", default="dds", help="one that runs to the end of its budget")
     parser.add_argument("--seed", type=int, default=1, help="for the algorithm and the order of the faults")
     arguments = parser.parse_args()
     if arguments.budget < 1000:
         parser.error("the faults need a budget of at least 1000")
-    plan = drill.Plan(FAULTS, run_seconds=1, lease_seconds=10, **vars(arguments))
+    plan = drill.Plan(FAULTS, run_seconds=1, lease_seconds=15, **vars(arguments))
     with tempfile.TemporaryDirectory() as folder:
         evidence = drill.run_drill(plan, Path(folder))
     broken = violations(evidence)

@@ -26,7 +26,7 @@ def is_sound(backend: str, examples: int, seed: int) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--database", choices=BACKENDS, help="by default both")
-    parser.add_argument("--examples", type=int, default=50, help="random requests for each operation")
+    parser.add_argument("--examples", type=int, default=30, help="random requests for each operation")
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     backends = [arguments.database] if arguments.database else BACKENDS

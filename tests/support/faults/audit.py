@@ -20,6 +20,7 @@ class Evidence:
     # From the tables themselves.
     result_orders: list
     with_residuals: list
+    n_bytes: int
     exit_codes: list
     undelivered: list
     server_errors: list

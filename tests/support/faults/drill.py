@@ -28,6 +28,8 @@ RESTARTED_DATABASE = "restart of PostgreSQL"
 CUT_WORKERS = "all connections to the replicas cut"
 CUT_DATABASE = "all connections to PostgreSQL cut"
 
+_SIZE_OF_TABLES = "SELECT sum(pg_total_relation_size(relid)) FROM pg_stat_user_tables"
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -144,6 +146,7 @@ class _Drill:
             trials=trials,
             result_orders=[order for (order,) in sql(database, "SELECT result_order FROM trials ORDER BY 1")],
             with_residuals=[trial for (trial,) in sql(database, "SELECT trial_id FROM residuals ORDER BY 1")],
+            n_bytes=int(sql(database, _SIZE_OF_TABLES)[0][0]),
             exit_codes=exit_codes,
             undelivered=[path.name for path in self._folder.glob("spool/*.json")],
             server_errors=[line for line in log.splitlines() if "Traceback" in line]

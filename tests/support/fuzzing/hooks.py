@@ -37,6 +37,8 @@ def _steer_work(case, body):
     if isinstance(body.get("trial"), int):
         offer = _http.post("/suggest", json={"session": body["session"]}).json()
         body["trial"] = offer["trials"][0]["id"] if offer["trials"] else 1
+    if _chance.random() < _STEERED_SHARE:
+        body.pop("ticket", None)
     if case.path == "/observe" and _chance.random() < _STEERED_SHARE:
         body.pop("parameters", None)
         body.pop("error" if "value" in body else "value", None)
