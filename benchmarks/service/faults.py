@@ -4,6 +4,7 @@ It starts its own PostgreSQL, replicas and workers, and exits with 1 if a promis
 """
 
 import argparse
+import shutil
 import sys
 import tempfile
 from pathlib import Path
@@ -51,15 +52,18 @@ def main() -> None:
     if arguments.budget < 1000:
         parser.error("the faults need a budget of at least 1000")
     plan = drill.Plan(FAULTS, run_seconds=1, lease_seconds=15, **vars(arguments))
-    with tempfile.TemporaryDirectory() as folder:
-        evidence = drill.run_drill(plan, Path(folder))
+    folder = Path(tempfile.mkdtemp(prefix="thalweg-drill-"))
+    print(f"The logs are in {folder}, and stay there if anything goes wrong.", file=sys.stderr)
+    evidence = drill.run_drill(plan, folder)
     broken = violations(evidence)
     print("| What | Count |\n|---|---:|")
     for label, figure in (figures(evidence) | {"promises broken": len(broken)}).items():
         print(f"| {label} | {figure:,.0f} |")
     for promise, culprits in broken.items():
         print(f"Broken: {promise}: {culprits}", file=sys.stderr)
-    sys.exit(bool(broken))
+    if broken:
+        sys.exit(1)
+    shutil.rmtree(folder)
 
 
 if __name__ == "__main__":

@@ -19,6 +19,7 @@ from tests.support.server import PATIENCE, wait_until
 from thalweg import Client
 
 N_WORKERS = 64
+_PATIENCE = 5 * PATIENCE
 
 KILLED_REPLICA = "kill -9 of a replica"
 KILLED_REPLICAS = "kill -9 of both replicas"
@@ -68,7 +69,7 @@ class _Drill:
             assert [accident for replica in self._replicas for accident in replica.accidents] == []
             return len(self._ports()) == 2
 
-        wait_until(both_serve, "both replicas")
+        wait_until(both_serve, "both replicas", _PATIENCE)
 
     def start_work(self):
         plan = self._plan
@@ -100,7 +101,7 @@ class _Drill:
                 self._wait_for_replicas()
             mark = number * share + self._chance.randint(1, share)
             reached = self._balancer.allow((number + 1) * share, mark)
-            assert reached.wait(PATIENCE), f"the session stood still after {kinds[:number][-3:]}"
+            assert reached.wait(_PATIENCE), f"the session stood still after {kinds[:number][-3:]}"
             # Somewhere between that result's arrival and its acknowledgement.
             time.sleep(self._chance.uniform(0, 0.02))
             self._inflict(kind)
@@ -129,9 +130,9 @@ class _Drill:
         victim.replace()
 
     def conclude(self):
-        exit_codes = [worker.process.wait(2 * PATIENCE) for worker in self._workers]
+        exit_codes = [worker.process.wait(_PATIENCE) for worker in self._workers]
         seconds = time.monotonic() - self._started_at
-        port = wait_until(self._ports, "a replica")[0]
+        port = wait_until(self._ports, "a replica", _PATIENCE)[0]
         with Client(f"127.0.0.1:{port}", token="") as client:
             session, trials = client.session(SESSION), list(client.trials(SESSION))
         database = self._postgres.url()

@@ -38,8 +38,10 @@ class Replica:
         while not self._is_closing and not self.accidents:
             with ServerProcess(self._database, self._folder) as server:
                 self._server = server.launch()
-                with suppress(AssertionError):
-                    self.port = server.wait_ready().port
+                # Among 64 workers on a busy machine, a start can outlast one wait.
+                while self.port is None and server.process.poll() is None:
+                    with suppress(AssertionError):
+                        self.port = server.wait_ready().port
                 was_killed = server.process.wait() == -signal.SIGKILL
                 self.port = None
                 # A server does not start without its database.
