@@ -76,7 +76,7 @@ class Metric(BaseModel):
         scales = np.linalg.norm(matrix, axis=1)
         rotation = []
         if rotate:
-            factor = np.linalg.qr((matrix / scales[:, None]).T, mode="r").T
+            factor = np.asarray(np.linalg.qr((matrix / scales[:, None]).T, mode="r")).T
             factor *= np.where(factor.diagonal() < 0, -1.0, 1.0)
             np.fill_diagonal(factor, np.maximum(factor.diagonal(), 1e-5))
             rotation = factor[np.tri(len(factor), dtype=bool)].round(7).tolist()

@@ -17,5 +17,6 @@ def propose(situation: Situation) -> Floats | None:
     places = rng.integers(dimension, size=_CANDIDATES)
     candidates = moved(situation, places, rng.choice(_STEPS) * rng.standard_normal(_CANDIDATES))
     if len(situation.trials) > dimension + 1:
-        candidates = candidates[np.argsort(situation.surface.fitted().predict(candidates), kind="stable")]
+        order = np.argsort(situation.surface.fitted().predict(candidates), kind="stable")
+        return first_sound(situation, candidates[order])
     return first_sound(situation, candidates)

@@ -12,7 +12,7 @@ from optim_core.surrogates.warps import warped_constraints
 _MOST_CONSTRAINTS = 40
 _CONSTRAINT_CAUTIONS = (0.0, 0.3, 1.0)
 _LARGEST_RISK = 0.5
-_TOLERATED_FAILURES = 0.07
+_TOLERATED_FAILURES = 0.05
 _WARINESS_STEP = 0.2
 
 
@@ -35,11 +35,16 @@ class Limits:
 
     def __init__(self, situation: Situation, *, constraints: bool = True) -> None:
         self._region = situation.search.region if constraints else None
-        found = [_constraints(situation) if constraints else None, _failures(situation)]
-        self._modelled = [each for each in found if each is not None]
+        black_box = _constraints(situation) if constraints else None
+        self._failures = _failures(situation)
+        self._modelled = [each for each in (black_box, self._failures) if each is not None]
 
     def __bool__(self) -> bool:
         return bool(self._modelled) or self._region is not None
+
+    def may_fail(self, point: Floats) -> bool:
+        risk = self._failures
+        return risk is not None and risk.model.predict(point[None], risk.caution).item() > risk.ceiling + 0.01
 
     def excess(self, points: Floats) -> Floats:
         """By point and limit."""
@@ -96,6 +101,7 @@ def _failures(situation: Situation) -> _Modelled | None:
     if has_failed.all() or not has_failed.any():
         return None
     model = situation.fit("failures", trials, Targets.plain(has_failed[:, None].astype(float)), rotate=True)
-    at_centre = model.predict(situation.point[None], situation.wariness).item()
+    # The risk that there is no getting away from: that of the safer runs.
+    background = np.quantile(model.predict(archive.points[trials[~has_failed]], situation.wariness), 0.25)
     allowance = _LARGEST_RISK * (1.0 - 0.9 * situation.wariness)
-    return _Modelled(model, situation.wariness, max(at_centre, 0.0) + allowance)
+    return _Modelled(model, situation.wariness, max(float(background), 0.0) + allowance)

@@ -79,6 +79,10 @@ class TrustRegion:
             if space.is_discrete.all():
                 return self.least_new(candidates)
             point = self.with_best_floats(self._least(candidates))
+        if self.limits.may_fail(point):
+            # The risk is flat on both sides of its edge, so the solver can overshoot: step back.
+            way = situation.point + np.linspace(0.05, 0.95, 12)[:, None] * (point - situation.point)
+            return self.least_new(np.vstack([space.snap(way), candidates]))
         return point if self.situation.is_new(point) else self.least_new(candidates)
 
     def with_best_floats(self, start: Floats) -> Floats:
@@ -107,7 +111,7 @@ class TrustRegion:
 
     def _axes(self, free: Ids) -> tuple[Floats, Floats]:
         """Rows of offsets of the free coordinates, each one stride long; and that matrix's inverse."""
-        inverse = np.linalg.qr(self.transform[free].T, mode="r").T / self.stride
+        inverse = np.asarray(np.linalg.qr(self.transform[free].T, mode="r")).T / self.stride
         return np.linalg.inv(inverse), inverse
 
     def _scattered(self, free: Ids) -> Floats:
