@@ -1,0 +1,72 @@
+"""What any release stored still opens, whole, and carries on."""
+
+import gzip
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from optim_core import Optimizer
+from tests.formats.model import BUDGET, result
+from tests.support.server import command_environment
+
+VERSIONS = sorted(Path(__file__).parent.glob("v[0-9]*"))
+each_version = pytest.mark.parametrize("version", VERSIONS, ids=lambda folder: folder.name)
+
+
+def stored(version, name):
+    return gzip.decompress((version / f"{name}.gz").read_bytes())
+
+
+def assert_whole(http, name, before):
+    now = http.get(f"/sessions/{name}/trials").json()["trials"]
+    assert [(trial["id"], trial["parameters"]) for trial in now] == [
+        (t["id"], t["parameters"]) for t in before
+    ]
+    for old, new in zip(before, now, strict=True):
+        if old["state"] in ("completed", "failed"):
+            assert {field: new[field] for field in old} == old
+    completed = next(trial for trial in before if trial["state"] == "completed")
+    residuals = http.get(f"/sessions/{name}/trials/{completed['id']}").json()["residuals"]
+    assert residuals == pytest.approx(result(completed["parameters"])["residuals"], abs=1e-6)
+
+
+def finish(http, name, running):
+    while running:
+        for trial in running:
+            report = {"session": name, "trial": trial["id"]} | result(trial["parameters"])
+            http.post("/observe", json=report).raise_for_status()
+        running = (
+            http.post("/suggest", json={"session": name, "count": 4}).raise_for_status().json()["trials"]
+        )
+
+
+@each_version
+def test_every_stored_session_is_whole_and_runs_to_its_end(version, database_url, tmp_path, start_server):
+    (fixture := tmp_path / "thalweg.db").write_bytes(stored(version, "thalweg.db"))
+    if not database_url.startswith("sqlite"):
+        restore = [sys.executable, "-m", "app.cli", "restore", fixture, "--database", database_url]
+        subprocess.run(restore, env=command_environment(), check=True)
+    http = start_server(
+        database_url if not database_url.startswith("sqlite") else f"sqlite:///{fixture}"
+    ).http
+    for name, before in json.loads(stored(version, "trials.json")).items():
+        assert_whole(http, name, before)
+        finish(http, name, [trial for trial in before if trial["state"] in ("pending", "queued")])
+        session = http.get(f"/sessions/{name}").json()
+        trials = http.get(f"/sessions/{name}/trials").json()["trials"]
+        assert (session["status"], len(trials)) == ("finished", BUDGET + 1), name
+        assert not {"design", "fallback"} & {trial["origin"] for trial in trials[len(before) :]}, name
+
+
+@each_version
+def test_a_saved_optimizer_runs_to_its_end(version):
+    optimizer = Optimizer.from_json(stored(version, "optimizer.json"))
+    trial = optimizer.archive[-1]
+    assert (trial.id, trial.state) == (BUDGET // 2 + 1, "pending")
+    while trial is not None:
+        optimizer.tell(trial.id, **result(trial.parameters))
+        trial = optimizer.ask()
+    assert optimizer.finished and len(optimizer.archive) == BUDGET and optimizer.best.value < 0.3
