@@ -76,5 +76,7 @@ def mann_whitney(one: Sequence[float], other: Sequence[float]) -> tuple[int, flo
 
 
 def wins_and_losses(one: Sample, other: Sample) -> str:
+    if 2 / math.comb(one.n_seeds + other.n_seeds, one.n_seeds) >= SIGNIFICANCE:
+        return "too few seeds"  # Not even a clean sweep would be significant.
     sides = [mann_whitney(one.gaps(problem), other.gaps(problem))[0] for problem in one.outcomes]
     return f"{sides.count(1)} / {sides.count(0)} / {sides.count(-1)}"

@@ -43,7 +43,7 @@ def _report() -> str:
     targets = [
         (
             f"{label(name)} reaches the published mean on {_NEEDED} of 23",
-            f"{count} of 23, {samples[name].n_seeds} seeds",
+            f"{count} of 23 (seeds: {samples[name].n_seeds})",
             count >= _NEEDED,
         )
         for name, count in reached.items()
