@@ -23,6 +23,11 @@ def pytest_configure():
     settings.load_profile("quick")
 
 
+def pytest_collection_modifyitems(items):
+    """The longest tests, known by their own time limit, go first, so that none is left running alone."""
+    items.sort(key=lambda item: item.get_closest_marker("timeout") is None)
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     """Other people's data files, which the repository does not carry."""
