@@ -58,7 +58,10 @@ def test_every_stored_session_is_whole_and_runs_to_its_end(version, database_url
         session = http.get(f"/sessions/{name}").json()
         trials = http.get(f"/sessions/{name}/trials").json()["trials"]
         assert (session["status"], len(trials)) == ("finished", BUDGET + 1), name
-        assert not {"design", "fallback"} & {trial["origin"] for trial in trials[len(before) :]}, name
+        later_origins = {trial["origin"] for trial in trials[len(before) :]}
+        assert "fallback" not in later_origins, name
+        # Only a restart that the algorithm itself chose may draw a design again.
+        assert "design" not in later_origins or session["diagnostics"].get("restarts"), name
 
 
 @each_version
