@@ -6,11 +6,14 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict
 
-from optim_core.arrays import Floats
+from optim_core.arrays import Floats, squared_distances
 from optim_core.search import Search
 
 DESIGN = "design"
 DesignKind = Literal["latin-hypercube", "symmetric-latin-hypercube", "uniform"]
+
+_MAXIMIN_DRAWS = 50
+_MOST_DISTANCES = 4_000_000  # over all draws, which bounds the cost of a large design
 
 
 def uniform(size: int, dimension: int, rng: np.random.Generator) -> Floats:
@@ -47,6 +50,17 @@ def _design_points(kind: DesignKind, size: int, dimension: int, seed: int) -> Fl
     return _DESIGNS[kind](size, dimension, np.random.default_rng(seed))
 
 
+def _maximin_seed(kind: DesignKind, size: int, dimension: int, rng: np.random.Generator) -> int:
+    """Of several draws, the one whose closest two points lie farthest apart (Johnson et al. 1990)."""
+
+    def least_distance(seed: int) -> float:
+        points = _DESIGNS[kind](size, dimension, np.random.default_rng(seed))
+        return squared_distances(points, points)[np.triu_indices(size, 1)].min()
+
+    draws = min(_MAXIMIN_DRAWS, _MOST_DISTANCES // size**2) if size > 1 else 0
+    return max(rng.integers(2**31, size=draws).tolist(), key=least_distance, default=int(rng.integers(2**31)))
+
+
 class InitialDesign(BaseModel):
     """A part of an algorithm's state. It holds a seed and not the points, to keep the state small."""
 
@@ -61,7 +75,13 @@ class InitialDesign(BaseModel):
 
     @classmethod
     def plan(
-        cls, search: Search, size: int, kind: DesignKind = "latin-hypercube", *, restart: bool = False
+        cls,
+        search: Search,
+        size: int,
+        kind: DesignKind = "latin-hypercube",
+        *,
+        restart: bool = False,
+        maximin: bool = False,
     ) -> Self:
         """A design that brings the archive to `size` trials or, on a restart, adds that many."""
         archive = search.archive
@@ -73,7 +93,11 @@ class InitialDesign(BaseModel):
             )
             ends_at = max(ends_at, archive.size + min(search.space.dimension - int(spanned), size - 1))
         own_size = max(0, min(ends_at - archive.size, search.budget - archive.spent))
-        return cls(kind=kind, seed=int(search.rng.integers(2**31)), size=own_size, ends_at=ends_at)
+        if maximin:
+            seed = _maximin_seed(kind, own_size, search.space.dimension, search.rng)
+        else:
+            seed = int(search.rng.integers(2**31))
+        return cls(kind=kind, seed=seed, size=own_size, ends_at=ends_at)
 
     def all_issued(self, search: Search) -> bool:
         return search.archive.size >= self.ends_at

@@ -55,4 +55,10 @@ def _report() -> str:
     return paragraphs(verdicts(targets), table(header, rows))
 
 
-PART = Part(dict.fromkeys(_PUBLISHED, 5), _report)
+def _seeds(cell: Cell) -> int:
+    if cell.algorithm not in _JUDGED:
+        return 5
+    return 10 if cell.problem.endswith("/200") else 15
+
+
+PART = Part({cell: _seeds(cell) for cell in _PUBLISHED}, _report)

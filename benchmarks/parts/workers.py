@@ -81,7 +81,7 @@ def _report() -> str:
 
 PART = Part(
     {
-        cell: 3 if workers == 32 else 5
+        cell: 3 if workers == 32 else 10
         for names, suites, budgets in (
             (_SIMPLEX, ["shifted"], _SIMPLEX_BUDGETS),
             (["auto"], _AUTO_SUITES, _AUTO_BUDGETS),

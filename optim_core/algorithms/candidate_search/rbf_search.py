@@ -78,7 +78,7 @@ class RBFSearch(Algorithm[SearchOptionsT, RBFSearchState]):
         # Mirrored pairs span half as many directions as they have points.
         can_mirror = size >= 2 * (self.dimension + 1)
         kind = self.options.design or ("symmetric-latin-hypercube" if can_mirror else "latin-hypercube")
-        return InitialDesign.plan(self.search, size, kind, restart=restart)
+        return InitialDesign.plan(self.search, size, kind, restart=restart, maximin=True)
 
     def observe(self, trial: int) -> None:
         state, archive = self.state, self.archive

@@ -2,8 +2,10 @@ from itertools import groupby
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import pdist
 
 from optim_core import Optimizer, minimize
+from optim_core.designs import symmetric_latin_hypercube
 
 
 def bowl(x):
@@ -95,3 +97,11 @@ def test_diagnostics_follow_the_step_size_and_the_cycle_of_weights():
 def test_a_smallest_step_above_the_first_is_refused():
     with pytest.raises(ValueError, match=r"min_step_size \(0.3\) is above step_size"):
         Optimizer([(0, 1)], budget=5, algorithm={"name": "dycors", "min_step_size": 0.3})
+
+
+def test_the_design_is_more_spread_out_than_most_single_draws():
+    optimizer = Optimizer([(0, 1)] * 4, budget=100, algorithm="dycors", seed=3)
+    design = [optimizer.ask().x for _ in range(10)]
+    rng = np.random.default_rng(0)
+    draws = [pdist(symmetric_latin_hypercube(10, 4, rng)).min() for _ in range(200)]
+    assert pdist(design).min() > np.quantile(draws, 0.9)
