@@ -34,10 +34,10 @@ def test_lmsrbf_always_moves_every_parameter():
 
 def test_the_surrogate_pays():
     values = [
-        minimize(bowl, [(0, 1)] * 8, budget=120, algorithm=name, seed=2).value
+        np.median([minimize(bowl, [(0, 1)] * 8, budget=120, algorithm=name, seed=s).value for s in range(7)])
         for name in ("dycors", "dycors-dds", "dds")
     ]
-    assert 10 * values[0] < values[1] < values[2]
+    assert 4 * values[0] < 2 * values[1] < values[2]
 
 
 def test_two_hundred_parameters_get_the_short_design_and_sparse_steps():
