@@ -1,6 +1,7 @@
 """The sections of docs/benchmarks.md, by the name of their generated block."""
 
 from benchmarks.parts import (
+    ablation,
     best_published,
     cost,
     dycors,
@@ -22,6 +23,7 @@ PARTS = {
     "failures": real_problems.FAILURES,
     "mixed": real_problems.MIXED,
     "noise": real_problems.NOISE,
+    "ablation": ablation.PART,
     "six-functions": six_functions.CENTRED,
     "off-centre": six_functions.OFF_CENTRE,
     "dycors": dycors.PART,

@@ -14,8 +14,7 @@ _NOT_IN_THE_TABLES = ("eas", "dds")
 def _report() -> str:
     rows, wins = [], []
     for dimension, budget in SEEDS:
-        # The first half of the longer search stands for the shorter one, which spares a third of the cost.
-        if not (sample := Sample.of(cells("auto", (dimension, 1000)))):
+        if not (sample := Sample.of(cells("auto", (dimension, budget)))):
             continue
         row = [f"{dimension}-D, {budget} runs"]
         for function in SIX_FUNCTIONS:
@@ -23,7 +22,7 @@ def _report() -> str:
             best, name = min(
                 (value, name) for name, value in medians.items() if name not in _NOT_IN_THE_TABLES
             )
-            ours = median(sample.values(f"centred/{function}/{dimension}", budget))
+            ours = median(sample.values(f"centred/{function}/{dimension}"))
             wins.append(ours < best)
             row.append(bold(f"{number(ours)} ({number(best)}, {label(name)})", ours >= best))
         rows.append([*row, str(sample.n_seeds)])
@@ -36,4 +35,4 @@ def _report() -> str:
     )
 
 
-PART = Part({cell: 3 for dimension in (15, 30) for cell in cells("auto", (dimension, 1000))}, _report)
+PART = Part({cell: 5 for setting in SEEDS for cell in cells("auto", setting)}, _report)

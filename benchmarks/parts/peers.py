@@ -120,4 +120,10 @@ def _report() -> str:
     )
 
 
-PART = Part(suite_seeds(_TITLES, {"auto": 5, **_PEERS, **_OURS}) | dict.fromkeys(_GP_CELLS, 2), _report)
+PART = Part(
+    suite_seeds(_TITLES, {"auto": 5, **_PEERS, **_OURS})
+    # A calibration ends in one of several basins, so its median needs more seeds.
+    | suite_seeds(["calibration"], dict.fromkeys(("auto", "cobyqa", "pysot-dycors", "spotpy-dds"), 15))
+    | dict.fromkeys(_GP_CELLS, 2),
+    _report,
+)

@@ -5,7 +5,6 @@ becomes a round bowl. The gradient for a full matrix costs no more than that for
 """
 
 import math
-from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -14,21 +13,25 @@ from scipy.linalg import lapack
 
 from optim_core.arrays import Floats, squared_distances
 from optim_core.surrogates.kriging import Targets, cholesky, matern, solve
+from optim_core.surrogates.quasi_newton import descend
 
 #: Past this many inputs a full metric has more entries than a few hundred points can tell.
 MOST_ROTATED = 40
 
 # Priors, all on logarithms.
-_CORRELATION_PENALTY = 6.0
+_CORRELATION_PENALTY = 12.0
 _CORRELATION_KNEE = 0.4
 _SCALE_SPREAD = 0.65
 _SCALE_KNEE = 1.5
 _EXTENT_SPREADS = (1.5, 0.6)  # below 1 and above: detail finer than the points resolve is left to the nugget
-_NUGGET_MEAN, _NUGGET_SPREAD = -14.0, 8.0
+_NUGGET_MEAN, _NUGGET_SPREAD = -24.0, 8.0
 _NUGGET_TRIES = (-15.0, -10.0, -6.5, -3.0)
 _NUGGET_RANGE = (-28.0, 4.0)
-_LONGEST_STEP = 2.0
-_NEGLIGIBLE_GAIN = 0.02
+
+# The second start of a tuning.
+_SUSPECT_NUGGET, _NUGGET_DROP = -12.0, 4.0
+_LEAST_SPREAD = 0.1  # of the mean over directions
+_LONGEST_STRETCH = 10.0
 
 
 class Metric(BaseModel):
@@ -66,13 +69,39 @@ class Metric(BaseModel):
 
     def tuned(self, points: Floats, targets: Targets, *, rotate: bool, evaluations: int) -> "Metric":
         """A few steps from this metric toward the most probable one."""
-        transform = self.transform(points)
-        sites = (points - points[0]) @ transform
-        if _extent(sites) < 0.5 * self.extent:  # the points coincide
+        if _extent(self._sites(points)) < 0.5 * self.extent:  # the points coincide
             return self
+        metric, misfit = self._descended(points, targets, rotate, evaluations)
+        # Once the nugget explains the gentle directions of a valley, no small step brings them back.
+        if rotate and metric.log_nugget > _SUSPECT_NUGGET and len(points) >= 2 * len(self.scales):
+            rival, rival_misfit = metric._rounder(points)._descended(points, targets, rotate, evaluations)
+            if rival_misfit < misfit:
+                return rival
+        return metric
+
+    def _sites(self, points: Floats) -> Floats:
+        return (points - points[0]) @ self.transform(points)
+
+    def _descended(
+        self, points: Floats, targets: Targets, rotate: bool, evaluations: int
+    ) -> tuple["Metric", float]:
+        transform, sites = self.transform(points), self._sites(points)
         posterior = _Posterior(sites, targets, transform, self.log_nugget, rotate)
-        change, log_nugget = posterior.unpack(_descend(posterior.misfit, posterior.size, evaluations))
-        matrix = transform @ change
+        step, misfit = descend(posterior.misfit, posterior.size, evaluations)
+        change, log_nugget = posterior.unpack(step)
+        return self._of(transform @ change, _extent(sites @ change), log_nugget, rotate), misfit
+
+    def _rounder(self, points: Floats) -> "Metric":
+        """With less noise, and stretched along the directions in which it hardly tells the points apart."""
+        sites = self._sites(points)
+        spreads, axes = np.linalg.eigh(sites.T @ sites)
+        least = _LEAST_SPREAD * spreads.mean() + 1e-300
+        stretches = np.sqrt(1.0 + least / np.maximum(spreads, least / _LONGEST_STRETCH**2))
+        matrix = self.transform(points) @ axes * stretches
+        return self._of(matrix, self.extent, self.log_nugget - _NUGGET_DROP, rotate=True)
+
+    @classmethod
+    def _of(cls, matrix: Floats, extent: float, log_nugget: float, rotate: bool) -> Self:
         scales = np.linalg.norm(matrix, axis=1)
         rotation = []
         if rotate:
@@ -80,10 +109,10 @@ class Metric(BaseModel):
             factor *= np.where(factor.diagonal() < 0, -1.0, 1.0)
             np.fill_diagonal(factor, np.maximum(factor.diagonal(), 1e-5))
             rotation = factor[np.tri(len(factor), dtype=bool)].round(7).tolist()
-        return Metric(
+        return cls(
             scales=np.maximum(scales / scales.max(), 1e-7).tolist(),
             rotation=rotation,
-            extent=min(max(_extent(sites @ change), 1e-3), 1e2),
+            extent=min(max(extent, 1e-3), 1e2),
             log_nugget=min(max(log_nugget, _NUGGET_RANGE[0]), _NUGGET_RANGE[1]),
         )
 
@@ -182,42 +211,3 @@ def _likelihood(sites: Floats, targets: Targets, nugget: float) -> tuple[float, 
     by_kernel *= slopes
     by_sites = 2.0 * targets.weight * (by_kernel.sum(axis=1)[:, None] * sites - by_kernel @ sites)
     return solution.misfit, by_sites, by_nugget
-
-
-def _descend(function: Callable[[Floats], tuple[float, Floats]], size: int, evaluations: int) -> Floats:
-    """L-BFGS from zero (Nocedal and Wright 2006, algorithm 7.4).
-
-    SciPy's can neither bound a step's length nor stop within a line search, and here both matter.
-    """
-    position = np.zeros(size)
-    value, gradient = function(position)
-    history: list[tuple[Floats, Floats]] = []
-    step = _quasi_newton_step(gradient, history)
-    for _ in range(evaluations - 1):
-        new_value, new_gradient = function(position + step)
-        if not new_value < value:
-            step = 0.3 * step
-            continue
-        position = position + step
-        if value - new_value < _NEGLIGIBLE_GAIN:
-            break
-        if step @ (new_gradient - gradient) > 1e-10:
-            history.append((step, new_gradient - gradient))
-        value, gradient = new_value, new_gradient
-        step = _quasi_newton_step(gradient, history)
-    return position
-
-
-def _quasi_newton_step(gradient: Floats, history: list[tuple[Floats, Floats]]) -> Floats:
-    step, shares = -gradient, []
-    for move, turn in reversed(history):
-        shares.append(move @ step / (move @ turn))
-        step -= shares[-1] * turn
-    if history:
-        move, turn = history[-1]
-        step *= (move @ turn) / (turn @ turn)
-    else:
-        step *= 0.3
-    for (move, turn), share in zip(history, reversed(shares), strict=True):
-        step += move * (share - turn @ step / (move @ turn))
-    return step * (_LONGEST_STEP / max(math.sqrt(step @ step), _LONGEST_STEP))

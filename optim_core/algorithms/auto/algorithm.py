@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from optim_core.algorithms.auto import jump, least_squares, local, smooth, sweep, switch, trend
+from optim_core.algorithms.auto import jump, least_squares, local, profile, sweep, switch, trend
 from optim_core.algorithms.auto.descents import Descent, Descents
 from optim_core.algorithms.auto.limits import Limits, next_wariness
 from optim_core.algorithms.auto.options import AutoOptions
@@ -36,9 +36,9 @@ _PROPOSERS = {
     "wide": _Proposer(local.propose_wide, 0.2, 0.02, descends=True),
     "least-squares": _Proposer(least_squares.propose, 0.5, 0.06, descends=True),
     "switch": _Proposer(switch.propose, 0.1, 0.03, descends=True),
+    "profile": _Proposer(profile.propose, 0.1, 0.025, descends=False),
     "jump": _Proposer(jump.propose, 0.1, 0.015, descends=False, moves_one_parameter=True),
     "sweep": _Proposer(sweep.propose, 0.04, 0.04, descends=False, moves_one_parameter=True),
-    "smooth": _Proposer(smooth.propose, 0.1, 0.012, descends=False),
     "trend": _Proposer(trend.propose, 0.08, 0.008, descends=False),
 }
 _EXPLORE, _REPEAT = "explore", "repeat"
@@ -69,6 +69,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
     def __init__(self, options: AutoOptions, search: Search, state: AutoState | None = None) -> None:
         super().__init__(options, search, state)
+        # A state may have been saved before a proposer existed.
+        for name, proposer in _PROPOSERS.items():
+            self.state.rewards.recent.setdefault(name, proposer.first_reward)
         self._encoding = Encoding(search.space)
         self._surface = ArchiveRBF(self.archive, _SURFACE_POINTS, _SMOOTHING)
 
@@ -76,13 +79,11 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         design = InitialDesign.plan(self.search, self.options.design_size or self._design_size())
         return AutoState(
             descents=Descents(leader=Descent(design=design)),
-            rewards=Rewards(recent={name: each.first_reward for name, each in _PROPOSERS.items()}),
+            rewards=Rewards(recent={}),
         )
 
     def _design_size(self) -> int:
-        size = (self.dimension + 3 + min(self.dimension // 2, _EXTRA_DESIGN)) * (
-            2 if self.search.noisy else 1
-        )
+        size = self.dimension + 3 + min(self.dimension // 2, _EXTRA_DESIGN)
         return min(size, max(3, self.search.budget // 3))
 
     def observe(self, trial: int) -> None:

@@ -14,8 +14,9 @@ _SMALL_MOVE = 0.005
 _SHORT_STEP = 0.02
 _LONG_STEP_WEIGHT = 0.3
 _SMALL_GAIN = 1e-3
-_SMALL_SHARE = 5e-3
-_POLISH_SHARE = 1e-3
+# Shares of the recent gain: that of the last third to half of a descent, as marked by its checkpoints.
+_PROGRESS_SHARE, _POLISH_SHARE = 1e-2, 2e-3
+_CHECKPOINT_GROWTH, _CHECKPOINTS_KEPT = 1.25, 3
 _NO_GAIN = 1e-10
 _SAME_BASIN = 0.03
 _PATIENCE_PER_PARAMETER, _LEAST_PATIENCE = 2.5, 8
@@ -38,6 +39,9 @@ class Descent(BaseModel):
     results: int = 0
     #: Results since the milestone; only those of short steps count in full.
     idle: float = 0.0
+    #: Its best trial at ever longer intervals, and its number of results at the last.
+    checkpoints: list[int] = []
+    checked_at: int = 0
 
     def is_designing(self, search: Search, *, has_residuals: bool) -> bool:
         """With many workers the design goes on until half of it has come back."""
@@ -48,11 +52,19 @@ class Descent(BaseModel):
     def gain(self, archive: Archive, trial: int) -> tuple[float, float]:
         """The trial's gain over the best so far, and the size below which a gain is mere polish."""
         total = _gain_over(archive, self.start, trial)
-        worthwhile = min(_POLISH_SHARE * abs(archive.values.item(trial)), _SMALL_GAIN * total)
+        worthwhile = min(_POLISH_SHARE * self._recent_gain(archive, trial), _SMALL_GAIN * total)
         return _gain_over(archive, self.best, trial), max(worthwhile, _NO_GAIN * total)
+
+    def _recent_gain(self, archive: Archive, trial: int) -> float:
+        """The yardstick for a gain. The value itself would not do: its zero is arbitrary."""
+        earlier = next((each for each in self.checkpoints if archive.feasible(each)), None)
+        return _gain_over(archive, earlier, trial)
 
     def record(self, archive: Archive, trial: int, *, is_design: bool) -> None:
         self.results += 1
+        if self.best is not None and self.results >= _CHECKPOINT_GROWTH * self.checked_at:
+            self.checkpoints = [*self.checkpoints[1 - _CHECKPOINTS_KEPT :], self.best]
+            self.checked_at = self.results
         if not is_design and self.best is not None:
             self.idle += 1.0 if 0.0 < _move(archive, self.best, trial) < _SHORT_STEP else _LONG_STEP_WEIGHT
         if archive.failed(trial) or (self.best is not None and archive.better(self.best, trial)):
@@ -65,14 +77,14 @@ class Descent(BaseModel):
             self.milestone, self.idle = trial, 0.0
 
     def _is_progress(self, archive: Archive, trial: int) -> bool:
-        """A fair part of the value or of all that the descent has gained, or a gain from a real move."""
+        """A fair part of what the descent has gained lately or in all, or a gain from a real move."""
         if self.milestone is None:
             return True
         if not archive.feasible(self.milestone):
             return archive.violations.item(trial) < 0.99 * archive.violations.item(self.milestone)
         gain, total = _gain_over(archive, self.milestone, trial), _gain_over(archive, self.start, trial)
         has_moved = _move(archive, self.milestone, trial) > _SMALL_MOVE
-        counts = has_moved or gain > _SMALL_SHARE * abs(archive.values.item(trial))
+        counts = has_moved or gain > _PROGRESS_SHARE * self._recent_gain(archive, trial)
         return gain > (_NO_GAIN if counts else _SMALL_GAIN) * total
 
     def nears(self, archive: Archive, bottoms: list[int]) -> bool:

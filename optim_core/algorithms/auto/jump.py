@@ -12,11 +12,15 @@ _CANDIDATES = 6
 _STEPS = (0.1, 0.25)
 
 
+def jumps(situation: Situation) -> Floats:
+    rng = situation.search.rng
+    places = rng.integers(len(situation.point), size=_CANDIDATES)
+    return moved(situation, places, rng.choice(_STEPS) * rng.standard_normal(_CANDIDATES))
+
+
 def propose(situation: Situation) -> Floats | None:
-    rng, dimension = situation.search.rng, len(situation.point)
-    places = rng.integers(dimension, size=_CANDIDATES)
-    candidates = moved(situation, places, rng.choice(_STEPS) * rng.standard_normal(_CANDIDATES))
-    if len(situation.trials) > dimension + 1:
+    candidates = jumps(situation)
+    if len(situation.trials) > len(situation.point) + 1:
         order = np.argsort(situation.surface.fitted().predict(candidates), kind="stable")
         return first_sound(situation, candidates[order])
     return first_sound(situation, candidates)

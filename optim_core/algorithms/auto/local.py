@@ -13,7 +13,10 @@ _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
 _WIDE_OPTIMISMS = (0.5, 1.2, 2.5)
 _WIDE_RADIUS_RANK = 0.6
 _NOISY_SPREAD = 0.4
-_RADIUS_RANK = 0.15
+_RADIUS_RANK = 0.3
+# The likeliest length scales are too sure of a real model's kinks and bends.
+_SHORTENING = 2.0
+_NOISE_ONLY_SKIPS = 0.7
 
 
 @dataclass(frozen=True)
@@ -51,15 +54,25 @@ def trust_region(situation: Situation, *, is_wide: bool = False) -> TrustRegion 
     if values.min() == values.max() and archive.feasible(situation.centre):
         return None
     targets = warped_values(values, noisy=search.noisy)
-    model = situation.fit("value", trials, targets, rotate=True, avoid=situation.without_values())
+    avoid, shortening = situation.without_values(), 1.0 if search.noisy else _SHORTENING
+    model = situation.fit("value", trials, targets, rotate=True, avoid=avoid, shortening=shortening)
+    if _is_only_noise(situation) and search.rng.random() < _NOISE_ONLY_SKIPS:
+        return None
     fitted = model.process.values[:, 0]
     if is_wide or search.noisy:
         optimisms, rank = _WIDE_OPTIMISMS, _WIDE_RADIUS_RANK
     else:
         optimisms, rank = _PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS, _RADIUS_RANK
-    optimism = float(search.rng.choice(optimisms))
+    # Twice as bold at the start of the budget, and half as bold at its end.
+    optimism = float(search.rng.choice(optimisms)) * 2.0 ** (1.0 - 2.0 * archive.spent / search.budget)
     acquisition = _LowerBound(model, optimism, fitted[0], typical_change(fitted, search.space.dimension))
     return TrustRegion.around(situation, model, acquisition, rank)
+
+
+def _is_only_noise(situation: Situation) -> bool:
+    """The noisy counterpart of a flat plain."""
+    is_feasible = situation.archive.feasible(situation.centre)
+    return situation.search.noisy and is_feasible and situation.memory.metrics["value"].nugget > 1.0
 
 
 def estimated_best(situation: Situation) -> int:

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from optim_core.algorithms.base import Options
 
-Part = Literal["wide", "jump", "sweep", "smooth", "trend", "switch", "least-squares", "rotation", "restarts"]
+Part = Literal["wide", "profile", "jump", "sweep", "trend", "switch", "least-squares", "rotation", "restarts"]
 
 
 class AutoOptions(Options):

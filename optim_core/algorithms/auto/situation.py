@@ -17,7 +17,7 @@ from optim_core.surrogates.rbf import ArchiveRBF
 _POINTS_PER_INPUT = 9
 _MOST_POINTS = 260
 _MOST_UNOBSERVED = 80
-_TUNING_EVALUATIONS = 8
+_TUNING_EVALUATIONS = 12
 _LOG_NUGGET = -10.0
 _MOVES_KEPT = 500
 _RETUNE = 0.8
@@ -92,12 +92,22 @@ class Situation:
         return trials[near_and_far(offsets, count, spread)]
 
     def fit(
-        self, name: str, trials: Ids, targets: Targets, *, rotate: bool = False, avoid: Ids | None = None
+        self,
+        name: str,
+        trials: Ids,
+        targets: Targets,
+        *,
+        rotate: bool = False,
+        avoid: Ids | None = None,
+        shortening: float = 1.0,
     ) -> Model:
-        """A model of trials from `nearest`. It counts the points of those in `avoid` as explored."""
+        """A model of trials from `nearest`. It counts the points of those in `avoid` as explored.
+
+        Its length scales are the likeliest ones divided by `shortening`.
+        """
         inputs = self.encoding.inputs(self.archive.points[trials])
         metric = self._metric(name, inputs, targets, rotate)
-        transform = metric.transform(inputs)
+        transform = shortening * metric.transform(inputs)
         distances = np.sort(np.linalg.norm((inputs - inputs[0]) @ transform, axis=1))
         unobserved = None
         if avoid is not None and len(avoid):

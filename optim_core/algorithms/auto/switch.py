@@ -3,10 +3,6 @@
 Once the floats are tuned to one set of discrete values, any other set looks worse until they follow.
 """
 
-from dataclasses import replace
-
-import numpy as np
-
 from optim_core.algorithms.auto import local
 from optim_core.algorithms.auto.moves import discrete_neighbours
 from optim_core.algorithms.auto.situation import Situation
@@ -18,8 +14,5 @@ _CANDIDATES = 6
 def propose(situation: Situation) -> Floats | None:
     if (region := local.trust_region(situation)) is None:
         return None
-    inputs = situation.encoding.inputs
     start = region.least_new(discrete_neighbours(situation)[:_CANDIDATES])
-    length = float(np.linalg.norm((inputs(start) - inputs(situation.point)) @ region.transform))
-    wider = replace(region, radius=max(region.radius, length), stride=max(region.stride, 0.3 * length))
-    return wider.with_best_floats(start)
+    return region.reaching(start).with_best_floats(start)

@@ -1,7 +1,7 @@
 """Minimises a model of the objective near the centre, within the box and the limits."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, Protocol, Self
 
@@ -85,8 +85,14 @@ class TrustRegion:
             return self.least_new(np.vstack([space.snap(way), candidates]))
         return point if self.situation.is_new(point) else self.least_new(candidates)
 
-    def with_best_floats(self, start: Floats) -> Floats:
-        return self.refined(start, self._at_most(~self.situation.search.space.is_discrete))
+    def reaching(self, point: Floats) -> Self:
+        """At least as wide as the way from the centre to the point."""
+        inputs = self.situation.encoding.inputs
+        length = float(np.linalg.norm((inputs(point) - inputs(self.situation.point)) @ self.transform))
+        return replace(self, radius=max(self.radius, length), stride=max(self.stride, 0.3 * length))
+
+    def with_best_floats(self, start: Floats, held: NDArray[np.bool_] | bool = False) -> Floats:
+        return self.refined(start, self._at_most(~(self.situation.search.space.is_discrete | held)))
 
     def least_new(self, candidates: Floats) -> Floats:
         ordered = candidates[np.argsort(self._merits(candidates), kind="stable")]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from optim_core import Optimizer, minimize
-from optim_core.testfunctions import CONSTRAINED_PROBLEMS, failing, mixed_problem
+from optim_core.testfunctions import CONSTRAINED_PROBLEMS, failing, mixed_problem, noisy, shifted
 
 OPTIMUM = np.array([0.2, 0.85, 0.3, 0.7])
 
@@ -60,13 +60,12 @@ def test_residuals_may_be_missing_or_change_length():
 @pytest.mark.parametrize("name", ["welded-beam", "speed-reducer"])
 def test_it_reaches_an_optimum_pinned_by_black_box_constraints(name):
     problem = CONSTRAINED_PROBLEMS[name]
-    result = minimize(
-        lambda x: {"value": problem(x), "constraints": problem.constraints(x)},
-        problem.bounds,
-        budget=90,
-        seed=2,
-    )
-    assert result.value == pytest.approx(problem.minimum, rel=0.01)
+
+    def model(x):
+        return {"value": problem(x), "constraints": problem.constraints(x)}
+
+    values = [minimize(model, problem.bounds, budget=90, seed=seed).value for seed in range(3)]
+    assert np.median(values) == pytest.approx(problem.minimum, rel=0.01)
 
 
 def test_it_finds_a_tiny_feasible_region_under_a_flat_objective():
@@ -86,9 +85,9 @@ def test_it_slides_along_linear_constraints():
 @pytest.mark.parametrize("shape", ["oblique", "patches"])
 def test_it_stays_out_of_where_the_model_fails(shape):
     problem = failing("sphere", 4, shape, 101)
-    result = minimize(problem, problem.bounds, budget=120, seed=5)
-    assert np.mean([trial.state == "failed" for trial in result.archive[60:]]) < 0.15
-    assert result.value < 0.01
+    results = [minimize(problem, problem.bounds, budget=120, seed=seed) for seed in range(3)]
+    assert np.mean([trial.state == "failed" for result in results for trial in result.archive[60:]]) < 0.15
+    assert np.median([result.value for result in results]) < 0.01
 
 
 def test_failures_at_random_do_not_hem_it_in():
@@ -157,3 +156,20 @@ def test_a_reload_changes_no_point_with_noise_and_choices():
         return optimizer.to_json()
 
     assert run(True) == run(False)
+
+
+def test_with_noise_a_narrow_valley_is_not_taken_for_more_noise():
+    gaps = []
+    for instance in (105, 114, 116):
+        problem = noisy("zakharov", 6, 1.0, instance)
+        result = minimize(problem, problem.bounds, budget=200, noisy=True, seed=instance)
+        gaps.append(shifted("zakharov", 6, instance)(result.x))
+    assert np.median(gaps) < 2
+
+
+def test_with_noise_it_leaves_a_plain():
+    rng = np.random.default_rng(0)
+    result = minimize(
+        lambda x: min(bowl(x), 0.015) + 0.001 * rng.normal(), [(0, 1)] * 2, budget=120, noisy=True, seed=12
+    )
+    assert bowl(result.x) < 0.003

@@ -61,12 +61,15 @@ def test_restarts_find_a_deeper_basin_than_the_one_it_starts_in():
     def two_basins(x):
         return min(np.square(x - 0.25).sum(), 8 * np.square(x - [0.85, 0.8, 0.75]).sum() - 0.2)
 
-    optimizer = Optimizer([(0, 1)] * 3, budget=260, seed=5)
-    for x in np.random.default_rng(0).uniform(0.1, 0.4, (15, 3)):
-        optimizer.add(x, two_basins(x))
-    while (trial := optimizer.ask()) and optimizer.best.value > -0.199:
-        optimizer.tell(trial.id, two_basins(trial.x))
-    assert optimizer.best.value <= -0.199
+    def finds_it(seed):
+        optimizer = Optimizer([(0, 1)] * 3, budget=260, seed=seed)
+        for x in np.random.default_rng(0).uniform(0.1, 0.4, (15, 3)):
+            optimizer.add(x, two_basins(x))
+        while (trial := optimizer.ask()) and optimizer.best.value > -0.199:
+            optimizer.tell(trial.id, two_basins(trial.x))
+        return optimizer.best.value <= -0.199
+
+    assert sum(map(finds_it, range(3))) >= 2
 
 
 def test_a_reload_changes_no_point_across_restarts():
@@ -116,3 +119,25 @@ def test_a_large_archive_in_many_dimensions_keeps_the_state_small():
     assert optimizer.best.value < 0.7 * imported_best
     assert Counter(trial.origin for trial in optimizer.archive)["design"] == 0
     assert len(json.dumps(json.loads(optimizer.to_json())["state"])) < 5000
+
+
+def test_a_constant_added_to_the_objective_changes_no_choice_of_proposer():
+    def origins(constant):
+        # Values on a grid of powers of two, so that adding the constant rounds nothing.
+        def rippled(x):
+            return np.round((bowl(x) - 0.01 * np.cos(40 * x).sum()) * 2**30) / 2**30 + constant
+
+        result = minimize(rippled, [(0, 1)] * 2, budget=120, seed=11)
+        return [trial.origin for trial in result.archive]
+
+    assert origins(0.0) == origins(4096.0)
+
+
+def test_a_profile_step_moves_one_parameter_far_and_lets_the_other_follow():
+    def valley(x):
+        return 1000 * (x[0] - x[1]) ** 2 + (x[0] - 0.3) ** 2
+
+    trials = minimize(valley, [(0, 1)] * 2, budget=100, seed=12, algorithm=without("restarts")).archive[30:]
+    far = [trial.x for trial in trials if trial.origin == "profile" and abs(trial.x[0] - 0.3) > 0.02]
+    assert far
+    assert min(abs(x[0] - x[1]) / abs(x[0] - 0.3) for x in far) < 0.2
