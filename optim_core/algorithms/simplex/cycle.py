@@ -64,6 +64,10 @@ class AnnealingSimplex(Algorithm[OptionsT, StateT]):
     def uphill_allowance(self) -> float:
         """A random draw of how much worse an accepted reflection may be, in units of the temperature."""
 
+    def keeps_contraction(self, lane: Lane, trial: int) -> bool:
+        """Step 10a: whether an inside contraction spares the simplex a shrink."""
+        return self.archive.better(trial, lane.vertex)
+
     def on_rejected_reflection(self) -> None:
         """EAS cools here."""
 
@@ -186,8 +190,7 @@ class AnnealingSimplex(Algorithm[OptionsT, StateT]):
         return self.closing_move
 
     def _after_inside_contraction(self, lane: Lane, trial: int) -> Move | None:
-        """Step 10a."""
-        if self.archive.better(trial, lane.vertex):
+        if self.keeps_contraction(lane, trial):
             self._take(lane, trial)
             return self.closing_move
         vertices = [vertex for vertex in lane.simplex[1:] if vertex in self.state.population]

@@ -69,5 +69,9 @@ class EAS(AnnealingSimplex[EASOptions, SimplexState]):
         """Steps 5 and 6 compare f(r) + uT with f(w) + u′T."""
         return self.rng.random() - self.rng.random()
 
+    def keeps_contraction(self, lane: Lane, trial: int) -> bool:
+        """Step 5 shrinks only for a point worse than the worst vertex, so a plateau does not collapse it."""
+        return not (self.archive.failed(trial) or self.archive.better(lane.simplex[-1], trial))
+
     def on_rejected_reflection(self) -> None:
         self.population.cool(self.options.cooling)

@@ -32,6 +32,7 @@ def origins_given(optimizer, values):
         ([-1, -2, -1.5, 0], ["expansion", "expansion", "reflection"]),
         ([0.5, 0.4, 0], ["outside-contraction", "reflection"]),
         ([99, 0.5, 0], ["inside-contraction", "reflection"]),
+        ([99, 2, 0], ["inside-contraction", "reflection"]),
         ([None, 99, 1, 1, 0], ["inside-contraction", "shrink", "shrink", "reflection"]),
     ],
 )
