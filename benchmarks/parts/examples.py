@@ -62,7 +62,7 @@ def _report() -> str:
     )
 
 
-_SEEDS = suite_seeds(_SIGNS, dict.fromkeys(_ALGORITHMS, 3))
+_SEEDS = suite_seeds(_SIGNS, dict.fromkeys(_ALGORITHMS, 10) | {"cobyqa": 3})
 # In the reservoir's 91 dimensions COBYQA takes far longer than everything else together.
 PART = Part(
     {
