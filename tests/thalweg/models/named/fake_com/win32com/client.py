@@ -24,8 +24,12 @@ def start_server(name):
     program = FOLDER / name
     if not program.exists():
         program.symlink_to(shutil.which("sh"))
-    script = "setsid \"$0\" -c 'echo $$; exec >&-; sleep 300; :' -Embedding &"
-    pid = int(subprocess.check_output(["sh", "-c", script, program], env={"PATH": os.defpath}))
+    # The child reports, since between its fork and its exec it would look like a second server.
+    script = """setsid "$0" -c 'sh -c "echo $$; exec sleep 300"; :' -Embedding &"""
+    with subprocess.Popen(
+        ["sh", "-c", script, program], env={"PATH": os.defpath}, stdout=subprocess.PIPE
+    ) as shell:
+        pid = int(shell.stdout.readline())
     with (FOLDER / "pids").open("a") as file:
         print(pid, file=file)
 
