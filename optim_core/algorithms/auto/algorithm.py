@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -64,14 +65,12 @@ class AutoState(State):
 class Auto(Algorithm[AutoOptions, AutoState]):
     options_model = AutoOptions
     state_model = AutoState
+    state_version = 2
     summary = "The default: the fewest runs on most problems. It models constraints, failures and residuals."
     uses_residuals = True
 
     def __init__(self, options: AutoOptions, search: Search, state: AutoState | None = None) -> None:
         super().__init__(options, search, state)
-        # A state may have been saved before a proposer existed.
-        for name, proposer in _PROPOSERS.items():
-            self.state.rewards.recent.setdefault(name, proposer.first_reward)
         self._encoding = Encoding(search.space)
         self._surface = ArchiveRBF(self.archive, _SURFACE_POINTS, _SMOOTHING)
 
@@ -79,8 +78,14 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         design = InitialDesign.plan(self.search, self.options.design_size or self._design_size())
         return AutoState(
             descents=Descents(leader=Descent(design=design)),
-            rewards=Rewards(recent={}),
+            rewards=Rewards(recent={name: each.first_reward for name, each in _PROPOSERS.items()}),
         )
+
+    @classmethod
+    def upgrade_state(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
+        """Version 1 may lack a reward for `profile`. Its descents start with no checkpoints, the default."""
+        state["rewards"]["recent"].setdefault("profile", _PROPOSERS["profile"].first_reward)
+        return state
 
     def _design_size(self) -> int:
         size = self.dimension + 3 + min(self.dimension // 2, _EXTRA_DESIGN)
