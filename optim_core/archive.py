@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from optim_core.arrays import Floats, Ids
+from optim_core.arrays import Floats, Ids, squared_distances
 from optim_core.space import SearchSpace
 
 IMPORTED = "import"
@@ -137,6 +137,12 @@ class Archive:
     @property
     def pending_points(self) -> Floats:
         return self.points[list(self.pending)]
+
+    def distances_to_pending(self, points: Floats) -> Floats:
+        """From each point to the nearest pending trial; infinite if there is none."""
+        if not self.pending:
+            return np.full(len(points), np.inf)
+        return np.sqrt(squared_distances(points, self.pending_points).min(axis=1))
 
     def failed(self, trial: int) -> bool:
         return self.values.item(trial) == math.inf and trial not in self.pending

@@ -54,7 +54,7 @@ def _maximin_seed(kind: DesignKind, size: int, dimension: int, rng: np.random.Ge
     """Of several draws, the one whose closest two points lie farthest apart (Johnson et al. 1990)."""
 
     def least_distance(seed: int) -> float:
-        points = _DESIGNS[kind](size, dimension, np.random.default_rng(seed))
+        points = _design_points(kind, size, dimension, seed)
         return squared_distances(points, points)[np.triu_indices(size, 1)].min()
 
     draws = min(_MAXIMIN_DRAWS, _MOST_DISTANCES // size**2) if size > 1 else 0

@@ -24,11 +24,9 @@ def propose(situation: Situation) -> Floats | None:
         return None
     bottom = _bottom((points - middle) / spread, archive.merits(trials), 10 ** rng.uniform(-2.0, 2.0))
     point = np.where(situation.encoding.is_unordered, situation.point, middle + spread * bottom)
-    if archive.pending:
-        # Until new results come in, every fit has much the same bottom.
-        to_pending = np.linalg.norm(archive.pending_points - point, axis=1).min()
-        if to_pending < _SEPARATION * np.linalg.norm(point - situation.point):
-            return None
+    # Until new results come in, every fit has much the same bottom.
+    if archive.distances_to_pending(point[None]) < _SEPARATION * np.linalg.norm(point - situation.point):
+        return None
     return first_sound(situation, situation.search.space.snap(point[None]))
 
 

@@ -4,17 +4,11 @@ import math
 
 import numpy as np
 
-from optim_core.arrays import Floats, squared_distances
+from optim_core.arrays import Floats
 from optim_core.search import Search
 from optim_core.surrogates.rbf import CubicRBF
 
 _SEPARATION = 0.001
-
-
-def distances_to_pending(search: Search, candidates: Floats) -> Floats:
-    if not search.archive.pending:
-        return np.full(len(candidates), np.inf)
-    return np.sqrt(squared_distances(candidates, search.archive.pending_points).min(axis=1))
 
 
 def separation(search: Search) -> float:
@@ -32,7 +26,7 @@ class Acquisition:
     def __call__(self, candidates: Floats) -> Floats:
         """Lower is better; infinite for a candidate too near to a trial."""
         predictions, distances = self._surface.predict_with_distance(candidates)
-        distances = np.minimum(distances, distances_to_pending(self._search, candidates))
+        distances = np.minimum(distances, self._search.archive.distances_to_pending(candidates))
         if self._scales is None:
             self._scales = float(np.ptp(predictions)) or 1.0, float(np.ptp(distances)) or 1.0
         # As printed, eq. 3 rewards being near the points already run; the text asks for the opposite.

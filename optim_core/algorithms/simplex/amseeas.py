@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from optim_core.algorithms.base import Diagnostics
-from optim_core.algorithms.simplex.acquisition import distances_to_pending, separation
+from optim_core.algorithms.simplex.acquisition import separation
 from optim_core.algorithms.simplex.roulette import SURROGATES, Roulette, RouletteState, SurrogateName
 from optim_core.algorithms.simplex.seeas import SurrogateOptions, SurrogateSimplex
 from optim_core.algorithms.simplex.state import Lane, SimplexState
@@ -110,7 +110,7 @@ class AMSEEAS(SurrogateSimplex[AMSEEASOptions, AMSEEASState]):
             return scores
         from_best = np.linalg.norm(candidates - self.archive.points[self.population.best], axis=1)
         needed = np.minimum(separation(self.search), from_best / 2)
-        return np.where(distances_to_pending(self.search, candidates) < needed, np.inf, scores)
+        return np.where(self.archive.distances_to_pending(candidates) < needed, np.inf, scores)
 
     def on_infill(self, lane: Lane, entered: bool) -> None:
         if not entered:
