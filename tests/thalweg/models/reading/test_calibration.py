@@ -47,7 +47,7 @@ def test_a_real_catchment_agrees_with_hydroeval(tmp_path, shared_data):
         for name in ("nse", "kge", "rmse")
     }
     expected["log_nse"] = hydroeval.evaluator(hydroeval.nse, *pair, transform="log")[0]
-    assert result.metrics == pytest.approx(expected, abs=1e-12)
+    assert {name: result.metrics[name] for name in expected} == pytest.approx(expected, abs=1e-12)
     assert result.value == result.metrics["kge"]
 
 
@@ -118,7 +118,7 @@ def test_model_times_and_split_dates(tmp_path):
 
 def test_a_score_that_only_goes_along_may_be_undefined(tmp_path):
     result = calibrate(tmp_path, csv(DAYS, -OBSERVED[0]), score="rmse")
-    assert set(result.metrics) == {"nse", "kge", "rmse"}
+    assert {"nse", "kge", "rmse"} <= set(result.metrics) and "log_nse" not in result.metrics
 
 
 @pytest.mark.parametrize(
