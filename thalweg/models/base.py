@@ -5,6 +5,7 @@ from __future__ import annotations
 import threading
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 from thalweg.result import Result
@@ -16,6 +17,12 @@ class Model(ABC):
     direction: str | None = None
     """The only direction that makes sense for the value, where the model knows."""
 
+    fixed: Mapping[str, Any] = {}
+    """The values that are written but not searched."""
+
+    limits: Mapping[str, Mapping[str, float]] = {}
+    """The `min` and `max` of each constraint that the study declares."""
+
     @abstractmethod
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
         """Run once. Raises ModelError if the run fails, and RunInterrupted soon after `stop` is set."""
@@ -23,6 +30,33 @@ class Model(ABC):
     def check(self, parameters: Mapping[str, Any], tell: Callable[[str], None]) -> Result:
         """Run once for a person to see, passing `tell` a line for each thing that is written or read."""
         return self.run(parameters, trial=0, stop=threading.Event())
+
+    def grid(self) -> dict[str, dict[str, float]]:
+        """Keys to add to each parameter that is rounded when written: `step` or `digits`.
+
+        `low` and `high` go along where a bound cannot be written, and has moved inward.
+        """
+        return {}
+
+    def scoring(self) -> dict[str, str]:
+        """What gives a value its meaning, by study key. Results under another scoring do not compare."""
+        return {}
+
+    @abstractmethod
+    def version(self) -> dict[str, str]:
+        """Digests of the model's own files and settings, by name, the same on every machine."""
+
+    @abstractmethod
+    def rescore(
+        self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
+    ) -> Result:
+        """A stored run under the present scoring. Runs nothing. ModelError says what stands in the way."""
+
+    @abstractmethod
+    def apply(
+        self, parameters: Mapping[str, Any], folder: Path, *, run: bool, tell: Callable[[str], None]
+    ) -> Result | None:
+        """Write the model with these values into a new or empty folder, and with `run`, run it there."""
 
     @abstractmethod
     def close(self) -> None:

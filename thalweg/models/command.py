@@ -38,6 +38,7 @@ class Command(Program):
     def __init__(self, section: Section, setup: Setup) -> None:
         self._section = section
         self._setup = setup
+        self.scripts: dict[str, Path] = {}
         items = section.items("command")
         is_several = bool(items) and all(isinstance(item, list) for item in items)
         self._steps = [self._parse(step) for step in (items if is_several else [section.table["command"]])]
@@ -88,9 +89,11 @@ class Command(Program):
         return [program]
 
     def _in_copy(self, path: Path) -> Template:
-        directory = self._setup.workspace.directory
+        directory, base = self._setup.workspace.directory, self._setup.workspace.base
         path = Path(os.path.normpath(path))
         if not self._setup.workspace.copies(path):
+            if path.is_relative_to(base) and not path.is_relative_to(sys.prefix):
+                self.scripts[path.relative_to(base).as_posix()] = path
             return Template([str(path)])
         return Template([Slot(_RUN_FOLDER, FormatField(), ""), os.sep + str(path.relative_to(directory))])
 
@@ -101,20 +104,26 @@ class Command(Program):
             return word
         in_directory = Path(os.path.normpath(workspace.directory / text))
         if is_file(in_directory):
-            return word if in_directory.is_relative_to(workspace.directory) else Template([str(in_directory)])
+            return word if in_directory.is_relative_to(workspace.directory) else self._in_copy(in_directory)
         from_study = Path(os.path.normpath(workspace.base / text))
         is_made = any(workspace.directory / file == from_study for file in written)
         return self._in_copy(from_study) if is_file(from_study) or is_made else word
 
+    def by_hand(self, run: Run) -> list[str]:
+        return ["To run it, in this folder:", *(f"  {shlex.join(step)}" for step in self._arguments(run))]
+
     def execute(self, run: Run) -> None:
+        for arguments in self._arguments(run):
+            run_command(arguments, run, self._setup.environment)
+
+    def _arguments(self, run: Run) -> list[list[str]]:
         built_in = (sys.executable, str(self._setup.workspace.base), str(run.folder), run.trial)
         values: dict[str, Any] = {
             **dict(zip(_BUILT_IN, built_in, strict=True)),
             **run.written,
             _RUN_FOLDER: str(run.folder),
         }
-        for step in self._steps:
-            run_command([word.text(values) for word in step], run, self._setup.environment)
+        return [[word.text(values) for word in step] for step in self._steps]
 
 
 def _is_word(word: object) -> bool:

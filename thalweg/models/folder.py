@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError, RunInterrupted, StudyError
-from thalweg.models import workspace
+from thalweg.models import handover, versions, workspace
 from thalweg.models.base import Model
 from thalweg.models.command import Command, last_words
 from thalweg.models.host import HostPool
@@ -20,7 +20,8 @@ from thalweg.models.processes import Watch
 from thalweg.models.reading import outputs
 from thalweg.models.run import Program, Run, Setup
 from thalweg.models.section import Section
-from thalweg.models.writing.templates import BRACES, Source, Template, parse_template
+from thalweg.models.writing.fields import FormatField
+from thalweg.models.writing.templates import BRACES, Slot, Source, Template, parse_template
 from thalweg.models.writing.values import Values
 from thalweg.result import Result
 from thalweg.tables.text import read_bytes
@@ -32,12 +33,15 @@ KEYS = (
 )
 _MAX_TEMPLATE_BYTES = 256_000_000
 _SHOWN_SLOTS = 30
+# Where a named model is installed, and in which release.
+_BY_MACHINE = ("program", "controller")
 
 log = logging.getLogger(__name__)
 
 
 class FolderModel(Model):
     def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
+        self._section, self._kind = section, kind
         self._timeout = section.number("timeout", math.inf, above=0)
         # WEAP keeps its areas in a folder of its own.
         self._workspace = workspace.Workspace(section, is_copied=kind != "weap" or "directory" in section)
@@ -53,8 +57,11 @@ class FolderModel(Model):
         self._json = (
             self._workspace.output(section, "parameters_file") if "parameters_file" in section else None
         )
+        if self._json:
+            self._values.place(Slot(name, FormatField(), self._json) for name in self._values.names)
         self._outputs = outputs.Outputs(section, setup, kind, self._program)
-        self.direction = self._outputs.direction
+        self.direction, self.fixed = self._outputs.direction, self._values.fixed
+        self.limits = getattr(self._outputs, "limits", {})
         self._program.check_files([*self._files, *filter(None, [self._json])])
         with section.blame():
             self._values.check_fit()
@@ -72,7 +79,7 @@ class FolderModel(Model):
 
     def _check_all_are_used(self, kind: str) -> None:
         unused = [name for name in self._values.parameters if name not in self._values.used]
-        if unused and not self._json:
+        if unused:
             fix = f"Put {{{unused[0]}}} in a template or in the command, or remove the parameter."
             error = StudyError(
                 f"parameters.{unused[0]}", "is written nowhere, so the model never sees it", fix
@@ -80,6 +87,50 @@ class FolderModel(Model):
             if kind != "command" or self._files:
                 raise error
             log.warning("%s", error)
+
+    def grid(self) -> dict[str, dict[str, float]]:
+        return self._values.grid()
+
+    def scoring(self) -> dict[str, str]:
+        return getattr(self._outputs, "scoring", dict)()
+
+    def version(self) -> dict[str, str]:
+        table, kind, space = dict(self._section.table), self._kind, self._workspace
+        if kind != "command":
+            table[kind] = {key: value for key, value in table[kind].items() if key not in _BY_MACHINE}
+        templates = {
+            entry.text("source").replace("\\", "/"): space.source(entry, "source")
+            for entry in self._section.sections("templates")
+        }
+        files = space.files() | {name: space.directory / name for name in self._program.files}
+        if space.base.is_relative_to(space.directory):
+            inputs = [one.outline().encode(errors="replace") for one in self._files.values()]
+            scripts = map(versions.content, self._program.scripts.values())
+            files = versions.reached(files, [table[kind], *self._program.files], [*inputs, *scripts])
+        settings = versions.of_settings(table, (kind, "templates", "fixed", "derived", "scaling"))
+        return settings | versions.of_files(files | templates | self._program.scripts)
+
+    def rescore(
+        self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
+    ) -> Result:
+        return self._outputs.rescore(dict(self._values.settle(parameters).meant), stored, earlier_scoring)
+
+    def apply(
+        self, parameters: Mapping[str, Any], folder: Path, *, run: bool, tell: Callable[[str], None]
+    ) -> Result | None:
+        settled, watch = self._values.settle(parameters), Watch(threading.Event(), self._timeout)
+        with handover.new_folder(folder) as folder:
+            self._workspace.fill(folder, lambda: None, links=False)
+            applied = Run(0, folder, watch, self._hosts, settled.written, dict(settled.meant), tell)
+            self._write(applied)
+            steps = self._program.by_hand(applied)
+            handover.write_note(folder, settled.meant, steps)
+        for line in steps:
+            tell(line)
+        try:
+            return self._execute(applied) if run else None
+        except (ModelError, FormatError, OSError) as error:
+            raise ModelError(f"{error}\n{last_words(folder)}".strip()) from None
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
         return self._run(parameters, trial, Watch(stop, self._timeout), None)
@@ -95,9 +146,7 @@ class FolderModel(Model):
         run = Run(trial, folder, watch, self._hosts, settled.written, dict(settled.meant), tell)
         try:
             self._write(run)
-            watch.restart()
-            self._program.execute(run)
-            result = self._outputs.read(run)
+            result = self._execute(run)
         except (ModelError, FormatError, OSError) as error:
             raise self._failure(run, error) from None
         except (RunInterrupted, KeyboardInterrupt):
@@ -112,6 +161,11 @@ class FolderModel(Model):
         )
         is_changed = any(value != parameters.get(name) for name, value in as_run.items())
         return dataclasses.replace(result, parameters=as_run if is_changed else None)
+
+    def _execute(self, run: Run) -> Result:
+        run.watch.restart()
+        self._program.execute(run)
+        return self._outputs.read(run)
 
     def _failure(self, run: Run, error: Exception) -> ModelError:
         parts = [str(error), last_words(run.folder)]
@@ -131,6 +185,7 @@ class FolderModel(Model):
             _new_file(run.folder / self._json, json.dumps(run.written, indent=2).encode() + b"\n")
             if run.tell:
                 run.tell(f"Wrote {self._json}: {json.dumps(run.written)[:1000]}")
+        self._program.prepare(run)
 
     def close(self) -> None:
         self._hosts.close()

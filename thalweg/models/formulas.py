@@ -108,6 +108,23 @@ class Formula:
             raise ModelError(f"{quoted(self.text)} gives {result}")
         return result
 
+    def line(
+        self, name: str, low: float, high: float, constants: Mapping[str, Any]
+    ) -> tuple[float, float] | None:
+        """Slope and intercept, if between these bounds the formula is a straight line in this name alone."""
+        places = [low + share * (high - low) for share in (0, 0.013, 0.31, 0.58, 0.97, 1)]
+        try:
+            heights = [self({**constants, name: place}) for place in places]
+        except ModelError:
+            return None
+        slope = float(f"{(heights[-1] - heights[0]) / (high - low):.12g}")
+        intercept, noise = heights[0] - slope * low, 1e-11 * max(map(abs, heights))
+        if slope == 0 or any(
+            abs(slope * x + intercept - y) > noise for x, y in zip(places, heights, strict=True)
+        ):
+            return None
+        return slope, float(f"{intercept:.12g}") if abs(intercept) > noise else 0.0
+
 
 def _is_allowed(node: ast.AST) -> bool:
     if isinstance(node, ast.Call):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 import importlib
+import json
 import math
 import os
 import sys
@@ -14,10 +15,12 @@ from types import ModuleType
 from typing import Any
 
 from thalweg.errors import ModelError, StudyError
+from thalweg.models import handover, versions
 from thalweg.models.base import Model
 from thalweg.models.host import HostPool, describe_exception
 from thalweg.models.processes import Watch
 from thalweg.models.section import Section, suggestion
+from thalweg.models.workspace import Workspace
 from thalweg.result import Result, as_result
 
 KEYS = ("arguments", "timeout", "environment")
@@ -26,6 +29,7 @@ _KEY = "model.function"
 
 class FunctionModel(Model):
     def __init__(self, section: Section) -> None:
+        self._section = section
         self._reference = section.text("function")
         self._arguments = dict(section.section("arguments").table)
         self._timeout = section.number("timeout", math.inf, above=0)
@@ -48,6 +52,30 @@ class FunctionModel(Model):
             if host.is_new:  # Importing the model is no part of the run's time.
                 host.call(watch, _check, *function)
             return host.call(watch.within(self._timeout), _run, *function, dict(parameters), trial)
+
+    def version(self) -> dict[str, str]:
+        source = self._reference.rpartition(":")[0]
+        named = [source if source.lower().endswith(".py") else source.split("."), self._arguments]
+        files = versions.reached(Workspace(self._section).files(), named)
+        return versions.of_settings(self._section.table, ("function", "arguments")) | versions.of_files(files)
+
+    def rescore(
+        self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
+    ) -> Result:
+        if earlier_scoring:
+            raise ModelError("the function works out its own value, which only a new run can give")
+        return stored
+
+    def apply(
+        self, parameters: Mapping[str, Any], folder: Path, *, run: bool, tell: Callable[[str], None]
+    ) -> Result | None:
+        with handover.new_folder(folder) as folder:
+            (folder / "parameters.json").write_text(json.dumps(dict(parameters), indent=2) + "\n")
+            handover.write_note(
+                folder, parameters, [f"Give {self._reference} the values in parameters.json."]
+            )
+        tell("Wrote parameters.json, since a function has no input files")
+        return self.check(parameters, tell) if run else None
 
     def close(self) -> None:
         self._hosts.close()

@@ -63,8 +63,18 @@ class Program(ABC):
     files: Mapping[str, Template] = {}
     """Input files that it edits, by their path in the run's folder."""
 
+    scripts: Mapping[str, Path] = {}
+    """Files beside the study, outside the model's folder, that it runs or is given."""
+
     reader_keys: Sequence[str] = ()
     """The keys that a table of output may have beside the program's own name."""
+
+    def prepare(self, run: Run) -> None:  # noqa: B027
+        """Called once the files are written, both before a run and for a folder that is handed over."""
+
+    def by_hand(self, run: Run) -> list[str]:
+        """What a person must set or type, beyond opening the written files, to repeat this run."""
+        return []
 
     @abstractmethod
     def execute(self, run: Run) -> None:

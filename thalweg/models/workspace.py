@@ -16,6 +16,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path, PurePosixPath
 
 from thalweg.errors import ModelError
+from thalweg.models import handover
 from thalweg.models.section import Section, suggestion
 
 KEYS = ("directory", "exclude", "link", "runs", "keep_failed", "keep_all")
@@ -23,6 +24,8 @@ KEYS = ("directory", "exclude", "link", "runs", "keep_failed", "keep_all")
 _NEVER_COPIED = (".thalweg", "thalweg.db*", ".git", "__pycache__")
 # A study's own folder is copied unasked only if it is small: it may be somebody's home.
 _UNASKED_FILES, _UNASKED_BYTES = 5_000, 500_000_000
+_LISTED_FILES = 20_000
+_CLUTTER = [".ds_store", "thumbs.db", "desktop.ini", "*~", "~$*", "*.swp", "*.bak"]
 
 
 def find_path(folder: Path, relative: str) -> Path:
@@ -123,16 +126,24 @@ class Workspace:
     def _is_left_behind(self, relative: Path) -> bool:
         path = self.directory / relative
         is_environment = is_file(path / "pyvenv.cfg") or is_folder(path / "conda-meta")
-        return (
-            is_environment or path == self._runs or _matches(relative.as_posix().casefold(), self._excluded)
-        )
+        is_ours = path == self._runs or is_file(path / handover.NOTE)
+        return is_environment or is_ours or _matches(relative.as_posix().casefold(), self._excluded)
+
+    def files(self) -> dict[str, Path]:
+        """The files that a run starts with, by their path in its folder."""
+        found = {}
+        with contextlib.suppress(OSError):
+            for entry, relative, _ in itertools.islice(self._entries(links=False), _LISTED_FILES):
+                if entry.is_file() and not _matches(relative.casefold(), _CLUTTER):
+                    found[relative] = Path(entry.path)
+        return found
 
     def check_size(self) -> None:
         if not self._is_copied or "directory" in self._section:
             return
         size = 0
         try:
-            entries = list(itertools.islice(self._entries(self.directory, "", ()), _UNASKED_FILES + 2))
+            entries = list(itertools.islice(self._entries(), _UNASKED_FILES + 2))
         except OSError as error:
             raise self._section.error("directory", f"cannot be copied: {error}") from None
         for count, (entry, _, is_linked) in enumerate(entries):
@@ -145,16 +156,16 @@ class Workspace:
                 )
 
     def _entries(
-        self, folder: Path, prefix: str, above: tuple[Path, ...]
+        self, prefix: str = "", above: tuple[Path, ...] = (), *, links: bool = True
     ) -> Iterator[tuple[os.DirEntry[str], str, bool]]:
         """What goes into a copy, each folder before its contents, and whether it is only linked."""
-        real = folder.resolve()
-        if real in above:
+        real = (self.directory / prefix).resolve()
+        if real in above or not self._is_copied:
             return
-        with os.scandir(folder) as scan:
+        with os.scandir(self.directory / prefix) as scan:
             entries = list(scan)
         for entry in entries:
-            relative, path = prefix + entry.name, Path(entry.path)
+            relative = prefix + entry.name
             folded = relative.casefold()
             if folded in self._outputs or self._is_left_behind(Path(relative)):
                 continue
@@ -162,13 +173,13 @@ class Workspace:
             is_written = (
                 any(output.startswith(folded + "/") for output in self._outputs) if entry.is_dir() else False
             )
-            if _matches(folded, self._linked) and not is_written:
+            if links and _matches(folded, self._linked) and not is_written:
                 yield entry, relative, True
             elif entry.is_file():
                 yield entry, relative, False
             elif entry.is_dir():
                 yield entry, relative, False
-                yield from self._entries(path, relative + "/", (*above, real))
+                yield from self._entries(relative + "/", (*above, real), links=links)
 
     def create(self, trial: int, check_stop: Callable[[], None]) -> Path:
         folder = None
@@ -180,12 +191,7 @@ class Workspace:
                     prefix=f"trial-{trial}-", suffix=f".{self._owner}{os.getpid()}", dir=self._runs
                 )
             )
-            for entry, relative, is_linked in (
-                self._entries(self.directory, "", ()) if self._is_copied else ()
-            ):
-                check_stop()
-                with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
-                    _copy(entry, folder / relative, is_linked)
+            self.fill(folder, check_stop)
         except BaseException as error:
             if folder:
                 _remove(folder)
@@ -193,6 +199,12 @@ class Workspace:
                 raise
             raise ModelError(f"the model's folder cannot be copied to {self._runs}: {error}") from None
         return folder
+
+    def fill(self, folder: Path, check_stop: Callable[[], None], *, links: bool = True) -> None:
+        for entry, relative, is_linked in self._entries(links=links):
+            check_stop()
+            with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
+                _copy(entry, folder / relative, is_linked)
 
     def _sweep(self) -> None:
         """Remove what a killed worker on this machine left behind."""

@@ -7,10 +7,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from thalweg.errors import ModelError
+from thalweg.errors import ModelError, StudyError
 from thalweg.models.formulas import Formula
 from thalweg.models.section import Section, suggestion
 from thalweg.models.writing.fields import Field, FormatField, Value, fitted
+from thalweg.models.writing.grid import Span, grid, holds
 from thalweg.models.writing.templates import Slot
 
 # What is added to a height is kept to the millimetre, so that the sum fits its field without rounding.
@@ -31,7 +32,7 @@ class Values:
         self.names = dict.fromkeys(self.parameters)
         self.used: set[str] = set()
         self._fields: dict[str, dict[Field, Slot]] = {}
-        self._fixed = self._read_fixed(section.section("fixed"))
+        self.fixed = self._read_fixed(section.section("fixed"))
         self._derived = self._read_derived(section.section("derived"))
         self._scaling = self._read_scaling(section.section("scaling"))
 
@@ -78,7 +79,7 @@ class Values:
 
     def check_fit(self) -> None:
         """Raise ModelError now if a bound, a choice or a fixed value could never be written."""
-        for name, value in self._fixed.items():
+        for name, value in self.fixed.items():
             if self._rounded(name, value)[1] == 0 != value:
                 raise next(iter(self._fields[name].values())).misfit(value, ", where it would be zero")
         for name, parameter in self.parameters.items():
@@ -86,14 +87,49 @@ class Values:
                 parameter[key] for key in ("low", "high") if key in parameter
             ]:
                 self._settle_parameter(name, value)
+            if (
+                "step" in parameter
+                and (place := self._place_of(name))
+                and not holds(*place, parameter["step"])
+            ):
+                problem = f"gives values that do not fit {' and '.join(sorted(map(str, place[0])))}"
+                raise StudyError(f"parameters.{name}.step", problem, "Write more digits, or remove step.")
+
+    def grid(self) -> dict[str, dict[str, float]]:
+        return {
+            name: found
+            for name, parameter in self.parameters.items()
+            if not parameter.keys() & {"step", "digits"}
+            and (place := self._place_of(name))
+            and (found := grid(*place))
+        }
+
+    def _place_of(self, name: str) -> tuple[frozenset[Field], Span] | None:
+        """The fields that round a float parameter: its own, or those of the one value that stands for it."""
+        parameter = self.parameters[name]
+        if "values" in parameter or parameter.get("type", "float") != "float":
+            return None
+        low, high = float(parameter["low"]), float(parameter["high"])
+        middle = math.sqrt(low) * math.sqrt(high) if parameter.get("log") else low / 2 + high / 2
+        written_as, slope, intercept = name, 1.0, 0.0
+        if name not in self._fields:
+            users = [other for other, formula in self._derived.items() if name in formula.names]
+            if len(users) != 1 or not (line := self._derived[users[0]].line(name, low, high, self.fixed)):
+                return None
+            written_as, (slope, intercept) = users[0], line
+        if written_as not in self._fields:
+            return None
+        scale, offset = self._scaling.get(written_as, (1.0, 0.0))
+        span = Span(low, high, parameter.get("initial") or middle, slope * scale, intercept * scale + offset)
+        return frozenset(self._fields[written_as]), span
 
     def settle(self, parameters: Mapping[str, Any]) -> Settled:
         settled = Settled({}, {})
         for name in self.names:
             if name in self._derived:
                 pair = self._rounded(name, self._derived[name](settled.meant))
-            elif name in self._fixed:
-                pair = self._rounded(name, self._fixed[name])
+            elif name in self.fixed:
+                pair = self._rounded(name, self.fixed[name])
             elif name in parameters:
                 pair = self._settle_parameter(name, parameters[name])
             else:
@@ -143,6 +179,9 @@ class Values:
             raise (slot or next(iter(fields.values()))).misfit(
                 value, " within its bounds" if is_too_coarse else ""
             )
-        if written == scaled:
+        # On the grid of a scaled parameter, the two differ by no more than the noise of arithmetic.
+        if written == scaled or (
+            name in self._scaling and math.isclose(float(written), float(scaled), rel_tol=1e-15)
+        ):
             return written, value
         return written, float(min(max((float(written) - offset) / scale, low), high))
