@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
+from thalweg.errors import ModelError
 from thalweg.result import Result
 
 
@@ -42,21 +43,21 @@ class Model(ABC):
         """What gives a value its meaning, by study key. Results under another scoring do not compare."""
         return {}
 
-    @abstractmethod
     def version(self) -> dict[str, str]:
         """Digests of the model's own files and settings, by name, the same on every machine."""
+        return {}
 
-    @abstractmethod
     def rescore(
         self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
     ) -> Result:
         """A stored run under the present scoring. Runs nothing. ModelError says what stands in the way."""
+        raise ModelError("this kind of model cannot score a stored run anew")
 
-    @abstractmethod
     def apply(
         self, parameters: Mapping[str, Any], folder: Path, *, run: bool, tell: Callable[[str], None]
     ) -> Result | None:
         """Write the model with these values into a new or empty folder, and with `run`, run it there."""
+        raise ModelError("this kind of model has no files to write")
 
     @abstractmethod
     def close(self) -> None:
