@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from benchmarks.markdown import PAGE, update_page
-from benchmarks.problems import DATA_VARIABLE, SUITES, needs_data
-from benchmarks.runs import CACHE, Cell
+from benchmarks.problems import SUITES, needs_data
+from benchmarks.runs import CACHE, DATA_VARIABLE, Cell
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 

@@ -1,18 +1,19 @@
-"""Rainfall-runoff calibrations on measured catchments: minimise 1 − NSE."""
+"""Rainfall-runoff calibrations on measured catchments: minimise 1 − NSE or 1 − KGE."""
 
 import math
 import os
 from collections.abc import Callable
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numba
 import numpy as np
 
+from benchmarks import raven
 from benchmarks.examples import Study, load_example
-from benchmarks.problems import DATA_VARIABLE
-from benchmarks.runs import FIRST_TUNING_SEED
+from benchmarks.runs import DATA_VARIABLE, FIRST_TUNING_SEED
 from optim_core.testfunctions.problem import Problem, Vector
+from thalweg import scores
 
 WARM_UP_DAYS = 365
 DAYS = 5 * 365
@@ -54,11 +55,14 @@ def _rain_and_melt(series: dict[str, Vector]) -> Vector:
     return water
 
 
+def _data_folder() -> Path:
+    return Path(os.environ.get(DATA_VARIABLE, "."))
+
+
 @cache
 def _read_catchment(name: str, tuning: bool) -> dict[str, Vector]:
     """The first five years of the record, or for tuning the last five."""
-    path = Path(os.environ.get(DATA_VARIABLE, "."), "catchments", f"{name}.csv")
-    table = np.genfromtxt(path, delimiter=",", names=True)
+    table = np.genfromtxt(_data_folder() / "catchments" / f"{name}.csv", delimiter=",", names=True)
     period = table[-DAYS:] if tuning else table[:DAYS]
     return {column: np.ascontiguousarray(period[column]) for column in table.dtype.names or ()}
 
@@ -70,25 +74,45 @@ def _hbv(study: Study, series: dict[str, Vector]) -> Callable[[Vector], Vector]:
     return lambda x: model.streamflow(study.named(x), catchment)
 
 
-def calibration(model: str, catchment: str, seed: int, *, with_residuals: bool) -> Problem:
-    """`model` is "hymod" (5 parameters) or "hbv" (the calibration example's 14)."""
-    series = _read_catchment(catchment, seed >= FIRST_TUNING_SEED)
-    observed = series["flow_mm"][WARM_UP_DAYS:]
-    spread = np.linalg.norm(observed - observed.mean())
-    if model == "hbv":
+@cache
+def _model(
+    name: str, catchment: str, tuning: bool
+) -> tuple[Callable[[Vector], Vector], list[tuple[float, float]], Vector]:
+    """The simulation, its bounds, and the observed flow."""
+    if name in raven.MODELS:
+        case = raven.Raven(_data_folder() / "ostrich", name, tuning=tuning)
+        return case, case.bounds, case.observed
+    series = _read_catchment(catchment, tuning)
+    if name == "hbv":
         study = load_example("calibration")
         simulate, bounds = _hbv(study, series), study.bounds
     else:
         water = _rain_and_melt(series)
         simulate, bounds = lambda x: _hymod(x, water, series["pet_mm"]), _HYMOD_BOUNDS
+    simulate(np.mean(bounds, axis=1))  # Compiles the model before any clock starts.
+    return simulate, bounds, series["flow_mm"]
+
+
+def calibration(
+    model: str, catchment: str, seed: int, *, with_residuals: bool, score: str = "nse"
+) -> Problem:
+    """`model` is "hymod" (5 parameters), "hbv" (the calibration example's 14), or one of Raven's."""
+    simulate, bounds, observed = _model(model, catchment, seed >= FIRST_TUNING_SEED)
+
+    # The value and the residuals come from one run.
+    @lru_cache(maxsize=1)
+    def run(x: bytes) -> Vector:
+        flow = simulate(np.frombuffer(x).copy())[WARM_UP_DAYS:]
+        if not np.isfinite(flow).all():
+            return np.full(np.isfinite(observed[WARM_UP_DAYS:]).sum() + 2 * (score == "kge"), np.nan)
+        return scores.residuals(score, flow, observed[WARM_UP_DAYS:])
 
     def residuals(x: Vector) -> Vector:
-        return (simulate(x)[WARM_UP_DAYS:] - observed) / spread
+        return run(np.asarray(x, dtype=float).tobytes())
 
-    residuals(np.mean(bounds, axis=1))  # Compiles the model before any clock starts.
     return Problem(
-        f"{model}/{catchment}",
-        lambda x: np.square(residuals(x)).sum(),
+        f"{model}/{catchment}" + ("" if score == "nse" else f"/{score}"),
+        lambda x: 1 - scores.SCORES[score].from_norm(float(np.linalg.norm(residuals(x)))),
         bounds,
         residuals=residuals if with_residuals else None,
     )

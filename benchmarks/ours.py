@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.groundwater import StartedProblem
 from benchmarks.recorder import Recorder
 from benchmarks.runs import Cell
 from optim_core import Optimizer
@@ -18,6 +19,9 @@ def create_optimizer(cell: Cell, problem: Problem, seed: int) -> Optimizer:
     space: dict[str, Any] = (
         {"parameters": problem.parameters} if problem.kinds else {"bounds": problem.bounds}
     )
+    if isinstance(problem, StartedProblem):
+        pairs = zip(problem.parameters, problem.initial, strict=True)
+        space = {"parameters": [{**parameter, "initial": value} for parameter, value in pairs]}
     algorithm = {"name": cell.algorithm, **json.loads(cell.options)}
     noisy = cell.problem.startswith("noisy/")
     return Optimizer(**space, budget=cell.budget, algorithm=algorithm, seed=seed, noisy=noisy)

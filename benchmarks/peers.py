@@ -6,6 +6,7 @@ Every import is inside its function, so that a missing peer costs only its own r
 import contextlib
 import importlib
 import io
+import logging
 import math
 import warnings
 from collections.abc import Callable
@@ -15,6 +16,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
+from benchmarks.groundwater import StartedProblem
 from benchmarks.recorder import BudgetSpent, Recorder
 from optim_core.testfunctions.problem import Vector
 
@@ -80,11 +82,32 @@ def _dfo_ls(recorder: Recorder, seed: int) -> None:
         recorder.run_unit(u)
         return recorder.problem.residuals(recorder.from_unit(u))
 
+    solve = partial(dfols.solve, residuals, bounds=(np.zeros(n), np.ones(n)), rhoend=1e-4, do_logging=False)
+    if isinstance(problem := recorder.problem, StartedProblem):
+        low, high = np.array(problem.bounds).T
+        solve((problem.initial - low) / (high - low), rhobeg=0.1, maxfun=recorder.budget)
     while True:
-        start = rng.uniform(0.1, 0.9, n)
-        dfols.solve(
-            residuals, start, bounds=(np.zeros(n), np.ones(n)), rhobeg=0.2, rhoend=1e-4, do_logging=False
+        solve(rng.uniform(0.1, 0.9, n), rhobeg=0.2)
+
+
+def _pybads(recorder: Recorder, seed: int) -> None:
+    from pybads import BADS
+
+    rng, ones = np.random.default_rng(seed), np.ones(recorder.problem.dimension)
+    logging.getLogger("BADS").disabled = True
+    while True:
+        options = {"display": "off", "uncertainty_handling": False, "random_seed": int(rng.integers(2**31))}
+        start = rng.uniform(0.1, 0.9, len(ones))
+        search = BADS(
+            lambda u: recorder.run_unit(u.ravel()),
+            start,
+            0 * ones,
+            ones,
+            0.1 * ones,
+            0.9 * ones,
+            options=options,
         )
+        search.optimize()
 
 
 def _suggest(trial: Any, parameter: dict[str, Any]) -> Any:
@@ -155,6 +178,7 @@ PEERS: dict[str, tuple[str, Callable[[Recorder, int], None]]] = {
     "optuna-tpe": ("optuna", partial(_optuna, "TPESampler", {"multivariate": True})),
     "optuna-gp": ("torch", partial(_optuna, "GPSampler", {"deterministic_objective": True})),
     "dfo-ls": ("dfols", _dfo_ls),
+    "pybads": ("pybads", _pybads),
 }
 
 

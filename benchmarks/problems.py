@@ -1,11 +1,16 @@
 """Problems by name, such as "shifted/ackley/15", and the suites that they make up."""
 
+from benchmarks import raven
+from benchmarks.groundwater import groundwater
 from optim_core import testfunctions
 from optim_core.testfunctions import Problem
 
-DATA_VARIABLE = "THALWEG_BENCHMARK_DATA"
 CATCHMENTS = ("cotter", "fulda", "piscataquis", "salmon")
-_CALIBRATIONS = [f"{model}/{catchment}" for model in ("hymod", "hbv") for catchment in CATCHMENTS]
+_CALIBRATIONS = [
+    *(f"hbv/{catchment}" for catchment in CATCHMENTS),
+    *(f"{model}/salmon" for model in raven.MODELS),
+    *(f"{name}/kge" for name in ("hbv/cotter", "hbv/fulda", "mohyse/salmon")),
+]
 _FAILING = list(zip(("sphere", "ackley", "levy", "zakharov"), testfunctions.FAILURE_SHAPES, strict=True))
 NOISE_DEVIATION = 1.0
 
@@ -14,7 +19,7 @@ SUITES: dict[str, tuple[list[str], int]] = {
     "shifted": ([f"shifted/{name}/15" for name in testfunctions.SIX_FUNCTIONS], 500),
     "bbob": ([f"bbob/{number}/10" for number in range(1, 25)], 300),
     "calibration": ([f"calibration/{name}" for name in _CALIBRATIONS], 300),
-    "residuals": ([f"residuals/{name}" for name in _CALIBRATIONS], 100),
+    "residuals": ([f"residuals/{name}" for name in _CALIBRATIONS], 300),
     "constrained": ([f"constrained/{name}" for name in testfunctions.CONSTRAINED_PROBLEMS], 150),
     "mixed": ([f"mixed/{name}" for name in testfunctions.MIXED_PROBLEMS], 150),
     "failing": ([f"failing/{name}/8/{shape}" for name, shape in _FAILING], 200),
@@ -64,8 +69,11 @@ def build_problem(key: str, seed: int) -> Problem:
             return example_problem(name)
         case ["bbob", number, dimension]:
             return _bbob(int(number), int(dimension), seed)
-        case ["calibration" | "residuals" as family, model, catchment]:
+        case ["calibration" | "residuals" as family, model, catchment, *named]:
             from benchmarks.calibrations import calibration
 
-            return calibration(model, catchment, seed, with_residuals=family == "residuals")
+            score = named[0] if named else "nse"
+            return calibration(model, catchment, seed, with_residuals=family == "residuals", score=score)
+        case ["groundwater", zones]:
+            return groundwater(int(zones), seed)
     raise ValueError(f"No problem is called {key!r}")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 CACHE = Path(__file__).parent / ".cache"
+DATA_VARIABLE = "THALWEG_BENCHMARK_DATA"
 FIRST_TUNING_SEED = 101
 """Seeds from here on, with their instances, are for tuning; the report uses only lower ones."""
 
