@@ -1,11 +1,15 @@
-"""What one model run gives back."""
+"""What one model run gives back, and the rules for it. The worker, `check` and the server all apply these.
+
+The value, the constraints and the parameters as run give a result its meaning: a flaw in them fails the run.
+Metrics, residuals and series are extras: a flawed one is set aside with a note, and the value stands.
+"""
 
 from __future__ import annotations
 
 import math
 import reprlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from thalweg.errors import ModelError
@@ -13,51 +17,209 @@ from thalweg.errors import ModelError
 if TYPE_CHECKING:
     from numpy.typing import NDArray
 
+MAX_NAME_LENGTH = 200
+# Of each kind, in one result and over a whole session: they are the columns of its export.
+MAX_METRICS = 1_000
+MAX_RESIDUALS = 1_000_000
+
+_KEYS = ("value", "metrics", "constraints", "residuals", "parameters", "series")
+# How far outside its range, as a share of it, rounding into a model's input file may take a value.
+_ROUNDING_ALLOWANCE = 0.01
+# For languages whose JSON writers can only quote them.
+_NOT_FINITE = {"nan": math.nan, "na": math.nan, "inf": math.inf, "infinity": math.inf}
+
 
 @dataclass(frozen=True)
 class Result:
     """The value to optimize, and what else is known of the run.
 
-    `metrics` are only recorded. `constraints` hold when at most zero. `residuals` guide the search and
-    have the same length in every run. `parameters` are the values really run, if they were rounded.
+        Result(0.81, metrics={"kge": 0.79}, series={"outlet": {"values": simulated, "observed": gauged}})
+
+    Args:
+        value: What the session optimizes. Leave it out if the session has several objectives.
+        metrics: Other numbers to keep, by name. Several objectives are read from here.
+        constraints: Numbers by name. The run is feasible if all of the session's are here and at most zero.
+        residuals: They guide the search, and have the same length in every run.
+        parameters: The values really run, if they were rounded.
+        series: By name, a dict with `values` and, if you have them, `times`, `observed` and `unit`.
+        notes: What Thalweg set aside, and why.
     """
 
-    value: float
+    value: float | None = None
     metrics: Mapping[str, float] = field(default_factory=dict)
     constraints: Mapping[str, float] = field(default_factory=dict)
     residuals: Sequence[float] | NDArray[Any] | None = None
     parameters: Mapping[str, Any] | None = None
+    series: Mapping[str, Mapping[str, Any]] | None = None
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
 
 def as_result(returned: object) -> Result:
-    """Turn a number, a Result or a dict with its keys into a Result of plain, finite Python numbers.
+    """Turn a number, a Result or a dict with its keys into a Result of plain numbers and NumPy series.
 
-    Raises ModelError for anything else. A metric that is not finite is dropped: it decides nothing.
+    Raises ModelError if the run counts as failed. A metric that is not finite is dropped.
     """
     if isinstance(returned, Mapping):
         returned = _from_mapping(returned)
     if not isinstance(returned, Result):
         return Result(_finite(returned, "the value"))
-    metrics = {name: _number(x, f"metric {name!r}") for name, x in _named(returned.metrics, "metrics")}
+    notes = list(returned.notes)
+    metrics = sound_metrics(returned.metrics, notes)
+    residuals = sound_residuals(returned.residuals, notes)
+    series = sound_series(returned.series, notes)
     constraints = _named(returned.constraints, "constraints")
-    parameters = _named(returned.parameters, "parameters")
+    if len(constraints) > MAX_METRICS or not all(is_name(name) for name, _ in constraints):
+        raise ModelError(
+            f"a result takes {MAX_METRICS:,} constraints, with names of 1 to {MAX_NAME_LENGTH} characters"
+        )
     return Result(
-        value=_finite(returned.value, "the value"),
+        value=None if returned.value is None and metrics else _finite(returned.value, "the value"),
         metrics={name: x for name, x in metrics.items() if math.isfinite(x)},
         constraints={name: _finite(x, f"constraint {name!r}") for name, x in constraints},
-        residuals=_residuals(returned.residuals),
-        parameters={name: _parameter(x, name) for name, x in parameters} or None,
+        residuals=None if residuals is None else residuals.tolist(),
+        parameters={name: _plain(x) for name, x in _named(returned.parameters, "parameters")} or None,
+        series=series,
+        notes=tuple(dict.fromkeys(notes)),
     )
 
 
+def for_session(result: Result, definition: Mapping[str, Any]) -> Result:
+    """What the server will keep of a result from `as_result`. Raises ModelError if it would fail the run.
+
+    `definition` is a study's session, or the JSON of the server's.
+    """
+    if reason := why_failed(result.value, result.constraints, result.metrics, definition.get("objectives")):
+        raise ModelError(reason)
+    notes = list(result.notes)
+    parameters = sound_parameters(result.parameters or {}, definition["parameters"], notes)
+    return replace(result, parameters=parameters or None, notes=tuple(notes))
+
+
+def why_failed(
+    value: float | None,
+    constraints: Mapping[str, float | None],
+    metrics: Mapping[str, float | None],
+    objectives: Collection[str] | None,
+) -> str | None:
+    """None if every number that the search needs is there, and finite."""
+    needed = {f"the objective {name!r}, a metric,": metrics.get(name) for name in objectives or ()}
+    needed = needed or {"the value": value}
+    needed |= {f"constraint {name!r}": each for name, each in constraints.items()}
+    for what, number in needed.items():
+        if number is None:
+            return f"{what} was {'missing or not a number' if objectives else 'null'}"
+        if not math.isfinite(number):
+            return f"{what} was {'NaN' if math.isnan(number) else '-Infinity' if number < 0 else 'Infinity'}"
+    return None
+
+
+def is_name(name: str) -> bool:
+    return 0 < len(name) <= MAX_NAME_LENGTH
+
+
+def reading(item: Any) -> float:
+    """A number, which need not be finite; None is NaN. Raises ValueError for anything else."""
+    item = _plain(item)
+    if item is None:
+        return math.nan
+    if isinstance(item, str) and (word := item.lower().lstrip("+-")) in _NOT_FINITE:
+        return -_NOT_FINITE[word] if item.startswith("-") else _NOT_FINITE[word]
+    if not isinstance(item, str | bytes | bool):
+        try:
+            return float(item)
+        except OverflowError:
+            return math.inf if item > 0 else -math.inf
+        except (TypeError, ValueError):
+            pass
+    raise ValueError(f"{reprlib.repr(item)}, not a number")
+
+
+def sound_metrics(given: object, notes: list[str]) -> dict[str, float]:
+    """Like the other `sound_` functions, it gives what can be kept, and adds to `notes` what cannot."""
+    try:
+        named = _named(given, "metrics")
+    except ModelError as flaw:
+        notes.append(f"The metrics were set aside: {flaw}.")
+        return {}
+    metrics = {}
+    for name, item in named[:MAX_METRICS]:
+        try:
+            if not is_name(name):
+                raise ValueError(f"not named with 1 to {MAX_NAME_LENGTH} characters")
+            metrics[name] = reading(item)
+        except ValueError as flaw:
+            notes.append(f"The metric {name!r:.80} was set aside: it is {flaw}.")
+    if len(named) > MAX_METRICS:
+        notes.append(f"The metrics after the first {MAX_METRICS:,} were set aside.")
+    return metrics
+
+
+def sound_residuals(given: object, notes: list[str]) -> NDArray[Any] | None:
+    if given is None:
+        return None
+    # NumPy loads only in the model processes that need it.
+    from thalweg import series
+
+    try:
+        residuals = series.numbers(given.ravel() if hasattr(given, "ravel") else given, MAX_RESIDUALS)
+    except ValueError as flaw:
+        notes.append(f"The residuals were set aside: {flaw}.")
+        return None
+    if place := series.first_not_finite(residuals):
+        notes.append(f"Residual {place} is not a finite number, so these residuals do not guide the search.")
+    return residuals if len(residuals) else None
+
+
+def sound_series(given: object, notes: list[str]) -> dict[str, dict[str, Any]] | None:
+    if given is None:
+        return None
+    from thalweg import series
+
+    return series.sound(given, notes) or None
+
+
+def sound_parameters(
+    reported: Mapping[str, Any], parameters: Sequence[Mapping[str, Any]], notes: list[str]
+) -> dict[str, Any]:
+    """Raises ModelError for a value that its parameter cannot have: the result would be of another point."""
+    known = {parameter["name"]: parameter for parameter in parameters}
+    if others := [name for name in reported if name not in known]:
+        notes.append(
+            f"`parameters` has {reprlib.repr(others)[1:-1]}, which the session does not vary, so that was "
+            "set aside. Correct the name, or move it to `metrics`."
+        )
+    return {name: _as_run(known[name], item) for name, item in reported.items() if name in known}
+
+
+def onto_bounds(number: float, low: float, high: float) -> float:
+    """The number, or the bound that rounding has pushed it past."""
+    allowance = _ROUNDING_ALLOWANCE * (high - low)
+    return min(max(number, low), high) if low - allowance <= number <= high + allowance else number
+
+
+def _as_run(parameter: Mapping[str, Any], item: Any) -> Any:
+    what = f"parameter {parameter['name']!r}"
+    if (choices := parameter.get("values")) is not None:
+        if not any(type(item) in (bool, int, float, str) and item == choice for choice in choices):
+            raise ModelError(f"{what} is {reprlib.repr(item)}, not one of {reprlib.repr(list(choices))}")
+        return item
+    number, low, high = _finite(item, what), parameter["low"], parameter["high"]
+    is_whole = parameter.get("type") == "int"
+    if not low <= (number if is_whole else onto_bounds(number, low, high)) <= high:
+        raise ModelError(f"{what} is {number:g}, which is outside {low:g} to {high:g}")
+    if is_whole and not number.is_integer():
+        raise ModelError(f"{what} is {number:g}, not a whole number")
+    return item if type(item) is int else number
+
+
 def _from_mapping(returned: Mapping[Any, Any]) -> Result:
-    known = [item.name for item in fields(Result)]
-    if "value" not in returned:
+    if "value" not in returned and "metrics" not in returned:
         raise ModelError(f"the model's result has no 'value', only {reprlib.repr(list(returned))}")
     for key in returned:
-        if key not in known:
+        # It could be `constraints`, misspelt.
+        if key not in _KEYS:
             raise ModelError(
-                f"the model's result has the unknown key {key!r}; it may have {', '.join(known)}, "
+                f"the model's result has the unknown key {key!r}; it may have {', '.join(_KEYS)}, "
                 "and other numbers go inside 'metrics'"
             )
     return Result(**returned)
@@ -76,36 +238,13 @@ def _plain(item: Any) -> Any:
     return item.item() if getattr(item, "size", None) == 1 and hasattr(item, "item") else item
 
 
-def _parameter(item: Any, name: str) -> bool | int | float | str:
-    item = _plain(item)
-    return item if type(item) in (bool, int, str) else _finite(item, f"parameter {name!r}")
-
-
-def _number(item: Any, what: str) -> float:
-    item = _plain(item)
-    if not isinstance(item, str | bytes | bool):
-        try:
-            return float(item)
-        except (TypeError, ValueError, OverflowError):
-            pass
-    raise ModelError(f"{what} is {reprlib.repr(item)}, not a number")
-
-
 def _finite(item: Any, what: str) -> float:
-    number = _number(item, what)
+    if item is None:
+        raise ModelError(f"{what} is None, not a number")
+    try:
+        number = reading(item)
+    except ValueError as flaw:
+        raise ModelError(f"{what} is {flaw}") from None
     if not math.isfinite(number):
-        raise ModelError(f"{what} is {number}")
+        raise ModelError(f"{what} is {number}, not a finite number")
     return number
-
-
-def _residuals(items: Any) -> list[float] | None:
-    if items is None:
-        return None
-    if hasattr(items, "ravel"):
-        items = items.ravel().tolist()
-    if isinstance(items, str | bytes | Mapping) or not hasattr(items, "__iter__"):
-        raise ModelError(f"residuals must be a list of numbers, not {reprlib.repr(items)}")
-    return [
-        item if type(item) is float and math.isfinite(item) else _finite(item, f"residual {position}")
-        for position, item in enumerate(items, start=1)
-    ] or None

@@ -10,6 +10,7 @@ from weakref import WeakValueDictionary
 
 from app.service import leases, results, sessions, suggestions, tokens
 from app.service.batches import Batcher
+from app.service.cache import Cache
 from app.service.engines import EngineCache
 from app.service.errors import Refusal
 from app.service.leases import Lease
@@ -31,6 +32,7 @@ IsGone = Callable[[], Awaitable[bool]]
 
 # Together they stay within the database's pool of connections.
 _THREADS = {"proposals": 12, "writes": 6, "lookups": 2, "definitions": 2, "reads": 4, "bulk": 2, "upkeep": 2}
+_VIEW_CACHE_BYTES = 64 * 2**20
 _RECOMMENDATION_WAIT_SECONDS = 5.0
 
 
@@ -48,6 +50,7 @@ class Service:
     def __init__(self, database: Database, cache_bytes: int) -> None:
         self.database = database
         self.engines = EngineCache(cache_bytes)
+        self.cache = Cache(_VIEW_CACHE_BYTES)
         self.waiting = WaitingRoom()
         # As of the clock's last tick.
         self.can_write = True

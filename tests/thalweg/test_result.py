@@ -30,9 +30,7 @@ def test_numpy_values_become_plain():
         ({"nse": 1}, "no 'value'"),
         ({"value": 1, "nse": 1}, "unknown key 'nse'"),
         (Result(1, constraints={"c": np.nan}), "constraint 'c' is nan"),
-        (Result(1, parameters={"k": object()}), "parameter 'k' is"),
         (Result(1, constraints=[1]), "dict by name"),
-        (Result(1, residuals=[1, np.nan]), "residual 2 is nan"),
     ],
 )
 def test_anything_else_fails_the_run(returned, message):
