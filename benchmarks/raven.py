@@ -1,4 +1,4 @@
-"""Raven's four models of the Salmon River (Mai and Craig), run by the `raven` program from their OSTRICH files."""
+"""Raven's four models of the Salmon River (Mai and Craig), run by the `raven` program."""
 
 import atexit
 import re
