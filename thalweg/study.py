@@ -3,21 +3,24 @@
 Only what the worker relies on is checked here. The server judges the rest when the session is created.
 """
 
-import difflib
 import math
 import os
+import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from thalweg.errors import StudyError
+from thalweg.spelling import suggestion
 from thalweg.toml import read_toml
 
 SESSION_KEYS = (
     "name",
     "budget",
+    "continues",
     "direction",
+    "objectives",
     "algorithm",
     "seed",
     "noisy",
@@ -25,7 +28,7 @@ SESSION_KEYS = (
     "linear_constraints",
     "max_consecutive_failures",
 )
-PARAMETER_KEYS = ("name", "type", "low", "high", "log", "values", "initial")
+PARAMETER_KEYS = ("name", "type", "low", "high", "log", "step", "digits", "values", "initial")
 _PARAMETER_TYPES = ("float", "int", "choice")
 _EXAMPLES = {
     "name": 'name = "my-study"',
@@ -42,6 +45,9 @@ _SYNONYMS = {
     "budget": ("runs", "trials", "n_trials", "max_evals", "iterations"),
     "algorithm": ("method", "sampler", "optimizer"),
     "type": ("kind",),
+    "step": ("increment", "resolution", "q"),
+    "continues": ("resume", "resumes", "warm_start", "from"),
+    "objectives": ("directions", "goals"),
 }
 
 
@@ -59,6 +65,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     file = Path(path)
     document = read_toml(file)
     _check_outline(document)
+    _check_aims(document)
     _check_parameters(document["parameters"])
     model = document.pop("model")
     for key, value in document.items():
@@ -83,10 +90,32 @@ def _check_outline(document: dict[str, Any]) -> None:
         if not is_sound[key]:
             raise StudyError(key, f"cannot be {_brief(document[key])}", f"Write {example}.")
     document["budget"] = int(budget)
-    if document.get("direction", "minimize") not in ("minimize", "maximize"):
-        raise StudyError(
-            "direction", f"cannot be {_brief(document['direction'])}", 'Write "minimize" or "maximize".'
-        )
+    earlier = document.get("continues")
+    if earlier is not None and not (isinstance(earlier, str) and earlier):
+        raise StudyError("continues", f"cannot be {_brief(earlier)}", "Write the earlier session's name.")
+    if earlier == document["name"]:
+        fix = f'Give this one a new name, such as name = "{next_name(document["name"])}".'
+        raise StudyError("continues", "is the study's own name", fix)
+
+
+def _check_aims(document: dict[str, Any]) -> None:
+    objectives = document.get("objectives", {})
+    if not isinstance(objectives, dict) or (not objectives and "objectives" in document):
+        fix = 'Write objectives = { cost = "minimize", flood = "minimize" }, with the names of your metrics.'
+        raise StudyError("objectives", f"cannot be {objectives!r:.60}", fix)
+    directions = {f"objectives.{name}": direction for name, direction in objectives.items()}
+    for key, direction in (directions | {"direction": document.get("direction", "minimize")}).items():
+        if direction not in ("minimize", "maximize"):
+            fix = 'Write "minimize" or "maximize".'
+            if key.removeprefix("objectives.") in SESSION_KEYS and key != "direction":
+                fix = _move_up(key.removeprefix("objectives."))
+            raise StudyError(key, f"cannot be {_brief(direction)}", fix)
+
+
+def next_name(name: str) -> str:
+    """salmon-2 after salmon, and salmon-3 after that."""
+    numbered = re.fullmatch(r"(.+)-(\d{1,2})", name)
+    return f"{numbered[1]}-{int(numbered[2]) + 1}" if numbered else f"{name}-2"
 
 
 def _check_parameters(parameters: list[dict[str, Any]]) -> None:
@@ -113,7 +142,7 @@ def _check_bounds(parameter: Mapping[str, Any], key: str) -> None:
     for bound in ("low", "high"):
         if bound not in parameter:
             raise StudyError(f"{key}.{bound}", "is missing", "Give the parameter a low and a high bound.")
-    for field in ("low", "high", "initial"):
+    for field in ("low", "high", "step", "digits", "initial"):
         if field in parameter and not _is_number(parameter[field]):
             problem = f"cannot be {_brief(parameter[field])}"
             raise StudyError(f"{key}.{field}", problem, "Write a finite number, without quotes.")
@@ -136,11 +165,7 @@ def _refuse_unknown_keys(table: Mapping[str, Any], known: Collection[str], prefi
         if key in known:
             continue
         meant = [word for word in known if key.lower() in _SYNONYMS.get(word, ())]
-        meant += difflib.get_close_matches(key.lower(), known, n=1)
-        if key in SESSION_KEYS:
-            fix = _move_up(key)
-        else:
-            fix = f"Did you mean {meant[0]}?" if meant else f"The keys are {', '.join(known)}."
+        fix = _move_up(key) if key in SESSION_KEYS else suggestion(meant[0] if meant else key, known)
         raise StudyError(prefix + key, "is not a key here", fix)
 
 

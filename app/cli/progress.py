@@ -18,7 +18,7 @@ _FAILURES_IN_FULL = 3
 _LONGEST_SUMMARY = 200
 
 
-class Progress(Listener):
+class ProgressLines(Listener):
     """Plain lines: one after each of this worker's runs, but no more than one in two seconds."""
 
     _REFRESH_SECONDS = 2.0
@@ -93,7 +93,7 @@ class Progress(Listener):
         return details
 
 
-class ProgressBar(Progress):
+class ProgressBar(ProgressLines):
     _REFRESH_SECONDS = 0.5
     _FOLLOWS_OTHERS = True
 
@@ -135,6 +135,6 @@ class ProgressBar(Progress):
         self._bar.update(self._task, completed=done, total=self._session.budget, details=details)
 
 
-def progress_for(client: Client, session: Session) -> Progress:
+def progress_for(client: Client, session: Session) -> ProgressLines:
     is_terminal = sys.stdout.isatty() and os.environ.get("TERM") != "dumb"
-    return (ProgressBar if is_terminal else Progress)(client, session)
+    return (ProgressBar if is_terminal else ProgressLines)(client, session)

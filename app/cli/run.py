@@ -26,7 +26,7 @@ from thalweg.models import Model
 from thalweg.replies import Session
 from thalweg.study import Study, load_study
 from thalweg.worker.dask import DaskModel
-from thalweg.worker.delivery import Line
+from thalweg.worker.delivery import Connection
 from thalweg.worker.enrolment import enrol
 from thalweg.worker.listener import Listener
 from thalweg.worker.local import local_model
@@ -155,7 +155,7 @@ def conclude(session: Session, signals: StopSignals, true_values: Mapping[str, f
 
 
 def _join(client: Client, study: Study, seconds: float) -> Session:
-    enrolment = Line(client, Listener(), Backoff(seconds)).call(lambda client: enrol(client, study))
+    enrolment = Connection(client, Listener(), Backoff(seconds)).call(lambda client: enrol(client, study))
     for note in enrolment.notes:
         warn(note)
     return enrolment.session

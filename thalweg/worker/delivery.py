@@ -16,7 +16,7 @@ _Reply = TypeVar("_Reply")
 _OUTAGE_NOTICE_SECONDS = 300.0
 
 
-class Line:
+class Connection:
     """A connection that rides out an outage, and mentions it once however many slots are waiting."""
 
     def __init__(self, client: Client, listener: Listener, backoff: Backoff) -> None:
@@ -39,8 +39,8 @@ class Line:
 
 
 class Courier:
-    def __init__(self, line: Line, spool: Spool | None, listener: Listener) -> None:
-        self._line = line
+    def __init__(self, connection: Connection, spool: Spool | None, listener: Listener) -> None:
+        self._connection = connection
         self._spool = spool
         self._listener = listener
         self._spool_has_failed = False
@@ -91,7 +91,7 @@ class Courier:
 
     def _send(self, body: dict[str, Any], content: bytes) -> None:
         try:
-            self._listener.stored(self._line.call(lambda client: client._send_result(content)))
+            self._listener.stored(self._connection.call(lambda client: client._send_result(content)))
         except Conflict as conflict:
             run = f" It was {body['value']} at {body.get('parameters')}." if "value" in body else ""
             self._listener.notice(f"The result of trial {body['trial']} was not taken.{run} {conflict}")

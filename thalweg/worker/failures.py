@@ -5,12 +5,12 @@ import threading
 from dataclasses import dataclass
 
 from thalweg.replies import Trial
-from thalweg.worker.leases import Lease
+from thalweg.worker.leases import HeldTrial
 
 
 @dataclass(frozen=True)
 class Failure:
-    lease: Lease
+    lease: HeldTrial
     error: str
     place: int
 

@@ -8,7 +8,7 @@ from thalweg.errors import ModelError, ThalwegError
 from thalweg.replies import Session, Trial
 from thalweg.result import Result
 from thalweg.wire import failure_body
-from thalweg.worker.delivery import Courier, Line
+from thalweg.worker.delivery import Connection, Courier
 from thalweg.worker.failures import Failure, FailureRecord
 from thalweg.worker.leases import Leases
 from thalweg.worker.listener import Listener
@@ -30,7 +30,7 @@ class Judge:
         self,
         session: Session,
         record: FailureRecord,
-        line: Line,
+        connection: Connection,
         courier: Courier,
         leases: Leases,
         run_model: Callable[[Trial, threading.Event], Result],
@@ -38,7 +38,7 @@ class Judge:
     ) -> None:
         self._session = session.name
         self._record = record
-        self._line = line
+        self._connection = connection
         self._courier = courier
         self._leases = leases
         self._run_model = run_model
@@ -82,7 +82,7 @@ class Judge:
         if self._record.last_success is None and self._record.wait_for_runs():
             self._record.forget_streaks()
             return
-        control = self._record.last_success or self._line.call(self._find_completed_trial)
+        control = self._record.last_success or self._connection.call(self._find_completed_trial)
         if control is None:
             raise self._give_up(f"The model failed {streak} times in a row and has not worked once", error)
         self._listener.notice(f"{streak} runs failed in a row. Checking the model on trial {control.id}.")
@@ -112,7 +112,7 @@ class Judge:
         return best or next(client.trials(self._session, state="completed"), None)
 
     def _fetch_session(self) -> Session:
-        return self._line.call(lambda client: client.session(self._session))
+        return self._connection.call(lambda client: client.session(self._session))
 
     def _give_up(self, cause: str, error: str) -> BrokenModel:
         held = self._record.take_held()

@@ -21,7 +21,7 @@ _RELEASE_RETRY_SECONDS = 1.0
 
 
 @dataclass(eq=False)
-class Lease:
+class HeldTrial:
     trial: Trial
     # Ends the run: the worker is stopping, or nobody wants the result any more.
     interrupt: threading.Event = field(default_factory=threading.Event)
@@ -33,24 +33,24 @@ class Leases:
         self.has_released = False
         self._session = session
         self._seconds = seconds
-        self._held: set[Lease] = set()
+        self._held: set[HeldTrial] = set()
         self._other_runs: set[threading.Event] = set()
         self._interrupted = False
         self._lock = threading.Lock()
 
-    def hold(self, trial: Trial) -> Lease:
-        lease = Lease(trial)
+    def hold(self, trial: Trial) -> HeldTrial:
+        lease = HeldTrial(trial)
         with self._lock:
             self._held.add(lease)
             if self._interrupted:
                 lease.interrupt.set()
         return lease
 
-    def forget(self, lease: Lease) -> None:
+    def forget(self, lease: HeldTrial) -> None:
         with self._lock:
             self._held.discard(lease)
 
-    def release(self, lease: Lease) -> None:
+    def release(self, lease: HeldTrial) -> None:
         """If the server cannot be told, the lease runs out by itself."""
         self.forget(lease)
         self.has_released = True
@@ -105,12 +105,12 @@ class Leases:
             for sender in senders:
                 sender.join()
 
-    def _beat(self, leases: list[Lease]) -> None:
+    def _beat(self, leases: list[HeldTrial]) -> None:
         for lease in leases:
             if lease in self._held and not self._is_wanted(lease):
                 lease.interrupt.set()
 
-    def _is_wanted(self, lease: Lease) -> bool:
+    def _is_wanted(self, lease: HeldTrial) -> bool:
         try:
             return self._client.heartbeat(self._session, lease.trial)
         except (NotFound, Conflict):

@@ -15,10 +15,10 @@ from thalweg.problems import NotFound, ServerUnavailable
 from thalweg.replies import Session, Suggestion, Trial
 from thalweg.result import Result
 from thalweg.wire import result_body
-from thalweg.worker.delivery import Courier, Line
+from thalweg.worker.delivery import Connection, Courier
 from thalweg.worker.failures import Failure, FailureRecord
 from thalweg.worker.judge import BrokenModel, Judge
-from thalweg.worker.leases import Lease, Leases, process_name, release_orphans
+from thalweg.worker.leases import HeldTrial, Leases, process_name, release_orphans
 from thalweg.worker.listener import Listener
 from thalweg.worker.spool import Spool
 
@@ -58,15 +58,15 @@ class Worker:
         self._options = options
         self._name = options.name or process_name()
         self._listener = options.listener
-        self._line = Line(client, options.listener, Backoff(options.outage_seconds, options.stop))
+        self._connection = Connection(client, options.listener, Backoff(options.outage_seconds, options.stop))
         spool = Spool(options.spool, session) if options.spool else None
-        self._courier = Courier(self._line, spool, options.listener)
+        self._courier = Courier(self._connection, spool, options.listener)
         self._leases = Leases(client, session.name, options.lease_seconds)
         self._failures = FailureRecord(proven=options.proven)
         self._judge = Judge(
             session,
             self._failures,
-            self._line,
+            self._connection,
             self._courier,
             self._leases,
             self._run_model,
@@ -123,7 +123,7 @@ class Worker:
     def _recover(self) -> None:
         try:
             self._courier.deliver_spooled()
-            if count := self._line.call(lambda client: release_orphans(client, self._session)):
+            if count := self._connection.call(lambda client: release_orphans(client, self._session)):
                 self._listener.notice(f"Trials taken over from a worker that was killed here: {count}.")
         except ServerUnavailable as error:
             self._errors.append(error)
@@ -172,7 +172,7 @@ class Worker:
         if wait == _LONG_POLL_SECONDS:
             self._idle.add(threading.current_thread())
         try:
-            return self._line.call(
+            return self._connection.call(
                 lambda client: client.suggest(
                     self._session, worker=name, wait=wait, lease_seconds=seconds, request_id=request_id
                 )
@@ -183,7 +183,7 @@ class Worker:
     def _note_pause(self, is_paused: bool) -> None:
         was_paused, self._is_paused = self._is_paused, is_paused
         if is_paused and not was_paused:
-            session = self._line.call(lambda client: client.session(self._session))
+            session = self._connection.call(lambda client: client.session(self._session))
             if session.pause_reason == "failures" and not self._options.waits_out_failures:
                 raise BrokenModel(
                     f"{session.max_consecutive_failures} runs failed in a row, so the session is paused. "
@@ -192,7 +192,7 @@ class Worker:
                 )
             self._listener.paused(session)
 
-    def _run_trial(self, lease: Lease) -> None:
+    def _run_trial(self, lease: HeldTrial) -> None:
         place = self._failures.start_run()
         try:
             result = self._run_model(lease.trial, lease.interrupt)
