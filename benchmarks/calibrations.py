@@ -112,7 +112,7 @@ def calibration(
 
     return Problem(
         f"{model}/{catchment}" + ("" if score == "nse" else f"/{score}"),
-        lambda x: 1 - scores.SCORES[score].from_norm(float(np.linalg.norm(residuals(x)))),
+        lambda x: np.linalg.norm(residuals(x)) ** scores.SCORES[score].power,
         bounds,
         residuals=residuals if with_residuals else None,
     )
