@@ -6,26 +6,14 @@ Written by hand because importing pydantic would be most of a worker's start-up 
 from __future__ import annotations
 
 import contextlib
-import difflib
 import math
 import reprlib
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError, StudyError
-
-_LISTED = 12
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known word, or else lists them."""
-    by_folded = {name.casefold(): name for name in known}
-    if nearest := difflib.get_close_matches(word.casefold()[:200], by_folded, n=1):
-        return f"Did you mean {by_folded[nearest[0]]!r}?"
-    names = list(by_folded.values())
-    more = f" and {len(names) - _LISTED} more" if len(names) > _LISTED else ""
-    return f"Known here: {', '.join(names[:_LISTED])}{more}." if names else ""
+from thalweg.spelling import suggestion as suggestion
 
 
 def resolve(name: str, known: Collection[str]) -> str | None:

@@ -2,13 +2,17 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thalweg.errors import FormatError
+from thalweg.models.run import Setup
+from thalweg.models.section import Section
+from thalweg.models.versions import digest
 from thalweg.tables.numbers import finite_number
-from thalweg.tables.text import decode, quoted, split_lines
+from thalweg.tables.text import decode, quoted, read_bytes, split_lines
 
 DUMMY = "dum"
 
@@ -21,10 +25,19 @@ _ITEM = (
 )
 _KINDS = ("marker", "free", "fixed", "semi", "down", "tab", "blank")
 _OBSERVATIONS = ("free", "fixed", "semi")
-_BLANKS = re.compile(r"\S*+\s++")
-_SKIPPED = re.compile(r"\s*+")
-_SKIPPED_WITH_COMMA = re.compile(r"\s*+,?\s*+")
-_TOKEN = re.compile(r"[^\s,]*+")
+
+log = logging.getLogger(__name__)
+
+
+class _Separators:
+    """What parts the words of a line. A comma always ends a number, but PEST++ also takes it for a blank."""
+
+    def __init__(self, delimiters: str, *, skips_commas: bool) -> None:
+        blank = rf"\s{re.escape(delimiters)}"
+        self.to_next_word = re.compile(rf"[^{blank}]*+[{blank}]++")
+        self.character = re.compile(rf"[,{blank}]")
+        self.word = re.compile(rf"[^,{blank}]*+")
+        self.blanks = re.compile(rf"[{',' * skips_commas}{blank}]*+")
 
 
 @dataclass(frozen=True)
@@ -40,9 +53,20 @@ class Item:
 class Instructions:
     """A parsed instruction file. `names` are its observations, in lower case."""
 
-    def __init__(self, data: bytes, name: str) -> None:
+    def __init__(self, data: bytes, name: str, dialect: str = "pest", delimiters: str = "") -> None:
         self.name = name
         self._lines = _parse(split_lines(decode(data, name)), name)
+        items = [[(item.kind, item.text, item.first, item.last) for item in line] for line in self._lines]
+        self.digest = digest(repr((items, dialect, delimiters)).encode())
+        self._readings = [_Separators(delimiters, skips_commas=dialect == "pest++")]
+        # By the PEST++ manual and in pyemu, `w` stops at a comma. In the PEST++ programs it does not.
+        if (
+            dialect == "pest++"
+            and "," not in delimiters
+            and any(i[0] == "blank" for line in items for i in line)
+        ):
+            self._readings.insert(0, _Separators(delimiters + ",", skips_commas=True))
+        self._has_warned = False
         self.names: dict[str, int] = {}
         for item in (item for items in self._lines for item in items):
             if item.kind in _OBSERVATIONS and item.text != DUMMY:
@@ -57,10 +81,46 @@ class Instructions:
         markers = (item.text for items in self._lines for item in items if item.kind == "marker")
         text = decode(data, name, words=markers)
         is_utf8 = not text.isascii() and next(c for c in text if not c.isascii()).encode() in data
-        cursor = _Cursor(split_lines(text), name, self.name, is_utf8)
-        for items in self._lines:
-            cursor.follow(items)
-        return cursor.values
+        found, errors = [], []
+        for separators in self._readings if "," in text else self._readings[:1]:
+            cursor = _Cursor(split_lines(text), name, self.name, is_utf8, separators)
+            try:
+                for items in self._lines:
+                    cursor.follow(items)
+                found.append(cursor.values)
+            except FormatError as error:
+                errors.append(error)
+        if not found:
+            raise errors[0]
+        if found[0] != found[-1] and not self._has_warned:
+            self._warn(found[0], found[-1])
+        return found[0]
+
+    def _warn(self, taken: dict[str, float], other: dict[str, float]) -> None:
+        self._has_warned = True
+        name = next(name for name in taken if taken[name] != other[name])
+        log.warning(
+            "%s, line %d: %s is read as %g, since w stops at a comma in the PEST++ manual. If w passed commas, "
+            'as in the PEST and PEST++ programs, it would be %g. Give the file delimiters = "," to keep '
+            'the first, or dialect = "pest" for the second.',
+            *(self.name, self.names[name], name, taken[name], other[name]),
+        )
+
+
+def load(section: Section, setup: Setup) -> Instructions:
+    """One table of `[model] instructions`."""
+    section.allow("source", "file", "dialect", "delimiters")
+    path, name = setup.workspace.source(section, "source"), section.text("source")
+    if "file" not in section:
+        raise section.error("file", "is missing", "Name the model's output file that the instructions read.")
+    dialect, delimiters = (
+        section.choice("dialect", ("pest", "pest++"), "pest"),
+        section.text("delimiters", ""),
+    )
+    if re.search(r"[\d.+-]", delimiters):
+        raise section.error("delimiters", "cannot hold a digit, a sign or a point, which belong to numbers")
+    with section.blame("source"):
+        return Instructions(read_bytes(path, name), name, dialect, delimiters)
 
 
 def _parse(lines: Sequence[str], name: str) -> list[list[Item]]:
@@ -105,7 +165,10 @@ def _parse_line(line: str, position: int, pattern: re.Pattern[str], number: int,
 class _Cursor:
     """`row` lines have been reached, and `column` characters of the last one have been passed."""
 
-    def __init__(self, lines: Sequence[str], name: str, instructions: str, is_utf8: bool) -> None:
+    def __init__(
+        self, lines: Sequence[str], name: str, instructions: str, is_utf8: bool, separators: _Separators
+    ) -> None:
+        self._separators = separators
         self.values: dict[str, float] = {}
         self._lines = lines
         self._name = name
@@ -133,7 +196,7 @@ class _Cursor:
             item = items[index]
             if item.kind == "free":
                 following = items[index + 1] if index + 1 < len(items) else None
-                self._store(item, self._free(items[index - 1], following))
+                self._store(item, self._free(following))
             elif item.kind in _OBSERVATIONS:
                 self._store(item, self._in_columns(item))
             else:
@@ -175,7 +238,7 @@ class _Cursor:
                 raise self._error(item, f"column {item.text} is behind the cursor or past the line's end")
             self._column = column
         else:
-            blanks = _BLANKS.match(self._line, self._column)
+            blanks = self._separators.to_next_word.match(self._line, self._column)
             if not blanks:
                 raise self._error(item, "the rest of the line has no blank")
             self._column = blanks.end()
@@ -187,13 +250,11 @@ class _Cursor:
         data = self._line.encode()
         return len(data[:columns].decode(errors="ignore")) + max(0, columns - len(data))
 
-    def _free(self, before: Item, following: Item | None) -> str:
-        # The comma that ended the last number is passed. Any other comma means an empty cell.
-        skipped = (_SKIPPED_WITH_COMMA if before.kind in _OBSERVATIONS else _SKIPPED).match(
-            self._line, self._column
-        )
-        assert skipped is not None
-        start = skipped.end()
+    def _free(self, following: Item | None) -> str:
+        start = self._past(self._separators.blanks, self._column)
+        # The comma that ends the last cell is passed. One after another comma means an empty cell.
+        if self._line.startswith(",", start) and self._last_character(start) not in ("", ","):
+            start = self._past(self._separators.blanks, start + 1)
         end = self._token_end(start)
         if following and following.kind == "marker":
             marker = self._line.find(following.text, start + 1, end + len(following.text))
@@ -202,9 +263,16 @@ class _Cursor:
         return self._line[start:end]
 
     def _token_end(self, start: int) -> int:
-        token = _TOKEN.match(self._line, start)
-        assert token is not None
-        return token.end()
+        return self._past(self._separators.word, start)
+
+    def _past(self, pattern: re.Pattern[str], start: int) -> int:
+        found = pattern.match(self._line, start)
+        return found.end() if found else start
+
+    def _last_character(self, end: int) -> str:
+        while end and self._line[end - 1].isspace():
+            end -= 1
+        return self._line[end - 1 : end]
 
     def _in_columns(self, item: Item) -> str:
         start, end = self._characters(item.first - 1), self._characters(item.last)
@@ -212,10 +280,10 @@ class _Cursor:
         if not text.strip():
             raise self._error(item, f"columns {item.first} to {item.last} are blank")
         if item.kind == "semi":
-            start += len(text) - len(text.lstrip())
+            start = min(self._past(self._separators.blanks, start), end)
             floor = self._column if self._column <= start else 0
             end = self._token_end(start)
-            while start > floor and not (self._line[start - 1].isspace() or self._line[start - 1] == ","):
+            while start > floor and not self._separators.character.match(self._line, start - 1):
                 start -= 1
         self._column = min(end, len(self._line))
         return self._line[start:end]

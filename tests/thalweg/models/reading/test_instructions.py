@@ -10,8 +10,8 @@ from thalweg.models.reading.instructions import Instructions
 from thalweg.tables import read_table
 
 
-def read(instructions, output):
-    return Instructions(f"pif ~\n{instructions}\n".encode(), "m.ins").read(output.encode(), "m.out")
+def read(instructions, output, *options):
+    return Instructions(f"pif ~\n{instructions}\n".encode(), "m.ins", *options).read(output.encode(), "m.out")
 
 
 def read_real(path, output=None):
@@ -36,6 +36,8 @@ def read_real(path, output=None):
         ("l1 !a!\n& !b!\n& ~=~!c!", "1 2 x=3", [1, 2, 3]),
         ("~a~\n& ~b~ !a!", "a 1\na b 2", [2]),
         ("l1 [a]5:6", "m³ 123", [12]),
+        ("~head~ !a!", "head ,2.0", [2]),
+        ("l1 w !a!", "7,2.0, 5.0", [5]),
     ],
 )
 def test_each_instruction(instructions, output, expected):
@@ -70,6 +72,36 @@ def test_each_instruction(instructions, output, expected):
 def test_a_failure_names_file_and_line(instructions, output, message):
     with pytest.raises(FormatError, match=message):
         read(instructions, output)
+
+
+@pytest.mark.parametrize(
+    ("instructions", "output", "delimiters", "expected"),
+    [
+        ("l1 !dum! !a!", "7|2.0", "|", [2]),
+        ("l1 w !a! (b)7:8", "x]^1.5]22]3", "^]", [1.5, 22]),
+        ("l1 w w !a!", "7,8,2", "", [2]),
+        ("l1 w !a!", "HEAD(1,2) 5", "", [5]),
+        ("l1 !a! !b!", ",1,,3", "", [1, 3]),
+    ],
+)
+def test_what_pestpp_takes_for_blanks(instructions, output, delimiters, expected, caplog):
+    assert list(read(instructions, output, "pest++", delimiters).values()) == expected
+    assert not caplog.text
+
+
+def test_a_line_that_reads_in_two_ways_is_pointed_out_until_one_is_chosen(caplog):
+    assert read("l1 w !a!", "7,2.0, 5.0", "pest++", ",") == {"a": 2}
+    assert not caplog.text
+    assert read("l1 w !a!", "7,2.0, 5.0", "pest++") == {"a": 2}
+    assert "a is read as 2" in caplog.text and "it would be 5" in caplog.text
+
+
+def test_the_real_file_with_bars(shared_data):
+    path = shared_data / "pest/out3.dat"
+    values = Instructions(path.with_suffix(".dat.ins").read_bytes(), "", "pest++", "|").read(
+        path.read_bytes(), ""
+    )
+    assert (values["obs1_1"], values["obs3_2"]) == (1, 1012443.579448908)
 
 
 def test_the_real_file_with_expected_values(shared_data):
@@ -122,7 +154,8 @@ ITEMS = [
     st.lists(st.sampled_from(ITEMS), max_size=7), st.text("12.x, \n*-eé", max_size=25), st.binary(max_size=12)
 )
 def test_any_input_gives_finite_numbers_or_our_error(items, output, noise):
-    with contextlib.suppress(FormatError):
-        assert all(map(math.isfinite, read("l1 " + "".join(items), output).values()))
+    for options in ((), ("pest++", "*")):
+        with contextlib.suppress(FormatError):
+            assert all(map(math.isfinite, read("l1 " + "".join(items), output, *options).values()))
     with contextlib.suppress(FormatError):
         Instructions(b"pif " + noise, "m.ins").read(noise, "m.out")
