@@ -15,6 +15,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from thalweg.errors import FormatError, TooLargeError
+from thalweg.tables import raven, swat, workbook
 from thalweg.tables.layout import find_layout
 from thalweg.tables.table import Table
 from thalweg.tables.text import MAX_BYTES, check_size, decode, read_bytes, split_lines
@@ -35,6 +36,7 @@ def read_table(
     encoding: str | None = None,
     separator: str | None = None,
     decimal: str | None = None,
+    sheet: str | int | None = None,
     max_bytes: int = MAX_BYTES,
     max_rows: int = MAX_ROWS,
     keep_ragged: bool = False,
@@ -44,6 +46,7 @@ def read_table(
     `columns` are the names you will look for. They need not all be there; they tell the header from title
     rows. They and `words`, text you expect in the cells, also tell the code page. `name` is what messages
     call the file. `encoding`, `separator` (" " for any run of blanks) and `decimal` are found if not given.
+    `sheet` picks one of an .xlsx workbook's, by name or by position from 1.
     A row that does not fit the header is an error or, with `keep_ragged`, is listed in `Table.ragged`.
     """
     if isinstance(source, bytes):
@@ -57,7 +60,13 @@ def read_table(
     if separator is not None and (len(separator) != 1 or separator in '"\r\n'):
         raise FormatError(f"{name}: the separator must be one character, not {separator!r}")
     columns = list(columns)
-    text = decode(data, name, encoding, [*columns, *words])
+    if workbook.is_workbook(data):
+        text = "\n".join(
+            workbook.sheet_lines(data, name, sheet, columns, max_bytes=max_bytes, max_cells=MAX_CELLS)
+        )
+        separator = workbook.SEPARATOR
+    else:
+        text = decode(data, name, encoding, [*columns, *words])
     too_long = TooLargeError(f"{name} has more than {max_rows:,} rows, which is the limit")
     if text.count("\n") > 2 * max_rows + 10_000:  # Room for empty lines, without splitting millions.
         raise too_long
@@ -65,6 +74,10 @@ def read_table(
     if lines and (hint := re.fullmatch(r'"?sep=([^"])"?\1*', lines[0], re.IGNORECASE)):
         separator, lines[0] = separator or hint[1], ""
     _check_width(lines, name)
+    if known := swat.read_swat(lines, name) or raven.read_rvt(lines, name):
+        if len(known[1]) > max_rows:
+            raise too_long
+        return Table(name, *known, ".")
     layout = find_layout(lines, name, separator, columns)
     if layout.width > MAX_COLUMNS:
         raise TooLargeError(f"{name} has more than {MAX_COLUMNS:,} columns, which is the limit")
@@ -76,6 +89,7 @@ def read_table(
         raise FormatError(f"{name}, line {ragged.line}: {ragged.problem}")
     if not rows and layout.header is None:
         raise FormatError(f"{name} is empty")
+    layout.check_alignment(lines, rows, name)
     while rows and layout.is_total(rows[-1]):
         rows.pop()
     if decimal is None and "," not in text:

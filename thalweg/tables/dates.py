@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime, timedelta, timezone
+from datetime import datetime, timedelta
+
+from thalweg.tables.zones import written_zone
 
 ORDERS = ("dmy", "mdy", "ymd")
+DAYS, CLOCK, CLOSING = "days", "clock", "24:00"
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
 _MONTHS = {
@@ -15,10 +18,11 @@ _PART = r"(\d{1,4}+|[a-z]{3,9}+)"
 _DATE = re.compile(
     rf"{_PART}[-/., ]{{0,3}}{_PART}(?:[-/., ]{{0,3}}{_PART})?"
     r"(?:(?:[ ,:_]{1,4}|t)(\d\d?)(?:[:.]?(\d\d)(?::(\d\d(?:\.\d{1,9})?))?)?"
-    r" ?([ap]m)? ?(z|utc|gmt|[+-]\d\d(?::?\d\d)?)?)?",
+    r" ?([ap]m)? ?((?:utc|gmt)?[+-]\d\d?(?::?\d\d)?|[a-z]{1,4})?)?",
     re.ASCII,
 )
 _COMPACT = re.compile(r"(\d{4})(\d\d)(\d\d)(?:[ t]?(\d\d)(\d\d)?(\d\d)?)?", re.ASCII)
+_DAY_END = re.compile(r"(?<=[ T])24(:?00(?::00)?)$")
 _SPREADSHEET_ZERO = datetime(1899, 12, 30)
 
 
@@ -36,9 +40,19 @@ def parse_date(text: str, order: str) -> datetime | None:
         moment = midnight + _time_of_day(
             int(match[4] or 0), int(match[5] or 0), float(match[6] or 0), match[7]
         )
-        return moment.replace(tzinfo=_zone(match[8])) if match[8] else moment
+        if not match[8]:
+            return moment
+        return moment.replace(tzinfo=zone) if (zone := written_zone(match[8])) else None
     except (ValueError, KeyError, OverflowError):
         return None
+
+
+def notation(text: str) -> str:
+    """DAYS for a bare date, CLOSING for a day's end written as 24:00, and else CLOCK."""
+    text = text.lower()
+    compact, match = _COMPACT.fullmatch(text), _DATE.fullmatch(text)
+    hour = compact[4] if compact else match[4] if match else "0" if ":" in text else None
+    return DAYS if hour is None else CLOSING if hour == "24" else CLOCK
 
 
 def parse_formatted(text: str, date_format: str) -> datetime | None:
@@ -46,7 +60,9 @@ def parse_formatted(text: str, date_format: str) -> datetime | None:
     try:
         if date_format.lower() == "excel":
             return _SPREADSHEET_ZERO + timedelta(seconds=round(float(text.replace(",", ".")) * 86400))
-        return datetime.strptime(text, date_format)
+        # strptime knows no 24:00.
+        opening, is_closing = _DAY_END.subn(r"00\1", text) if "%H" in date_format else (text, 0)
+        return datetime.strptime(opening, date_format) + timedelta(days=is_closing)
     except (ValueError, OverflowError, re.error):
         return None
 
@@ -77,10 +93,3 @@ def _time_of_day(hour: int, minute: int, second: float, half: str | None) -> tim
     if minute >= 60 or second >= 60 or time > timedelta(days=1):
         raise ValueError("no time of day")
     return time
-
-
-def _zone(text: str) -> timezone:
-    if text[0] not in "+-":
-        return timezone(timedelta(0))
-    offset = timedelta(hours=int(text[1:3]), minutes=int(text[3:].lstrip(":") or 0))
-    return timezone(-offset if text[0] == "-" else offset)

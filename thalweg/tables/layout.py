@@ -24,7 +24,7 @@ _TYPED_COLUMNS = 40
 _VALUE = re.compile(
     r"[-+−]?(?:\d{1,3}(?:[,.\s'’]\d{3})++(?:[.,]\d*+)?|\d++[.,]?+\d*+|[.,]\d++)(?:[ed]?[-+]?\d{1,3})?|\*{2,}"
     r"|(?:\d{1,4}[-/. ]?[a-z]{3,9}[-/. ]?|\d{1,4}[-/.]\d\d?[-/.]|[a-z]{3,9} \d\d?,? )\d{1,4}"
-    r"(?:[ t]\d\d?:?\d\d[\d:.]*+ ?(?:[ap]m|z|[-+][\d:]++)?)?|\d\d?:\d\d(?::\d\d)?",
+    r"(?:[ t]\d\d?:?\d\d[\d:.]*+ ?(?:[ap]m|[a-z]{1,3}[tcz]|z|[-+][\d:]++)?)?|\d\d?:\d\d(?::\d\d)?",
     re.IGNORECASE,
 )
 _UNIT = re.compile(
@@ -139,8 +139,11 @@ class Layout:
     def _is_preamble(self, cells: list[str]) -> bool:
         if any(map(_is_value, cells)):
             return False
-        if self.header is None:
-            return len(cells) < self.width
+        if self.header is None or (self.separator == BLANKS and self.value_columns):
+            return len(cells) < self.width or self._has_units(cells)
+        return self._has_units(cells)
+
+    def _has_units(self, cells: list[str]) -> bool:
         return any(_UNIT.fullmatch(cell) for index, cell in enumerate(cells) if index in self.value_columns)
 
     def _fitted(self, row: Row) -> Row:
@@ -153,6 +156,28 @@ class Layout:
             problem = f"{len(cells)} cells for {self.width} columns{hint}"
         return Row(row.line, cells[: self.width] + [""] * (self.width - len(cells)), problem)
 
+    def check_alignment(self, lines: Sequence[str], rows: Sequence[Row], name: str) -> None:
+        """Between blanks, as many headings as cells can be chance: one of two words, and a cell with none.
+
+        Where the headings are set flush with the columns, each must stand over the cell that it is given.
+        """
+        if self.separator != BLANKS or not self.header or not rows:
+            return
+        heading_line, row_line = lines[self.header.line - 1], lines[rows[0].line - 1]
+        if "  " not in heading_line.strip() or "\t" in heading_line + row_line:
+            return
+        headings, cells = _spans(heading_line, self.header.cells), _spans(row_line, rows[0].cells)
+        ends = {end for _, end in cells}
+        if len(headings) != len(cells) or 3 * sum(end in ends for _, end in headings) < 2 * len(headings):
+            return
+        for heading, (start, end), own in zip(self.header.cells, headings, cells, strict=True):
+            if end in ends and (end <= own[0] or start >= own[1]):
+                raise FormatError(
+                    f"{name}, line {self.header.line}: the heading {heading!r} does not stand over column "
+                    f"{cells.index(own) + 1}, so headings and cells cannot be matched for certain; "
+                    "give each column one heading of one word"
+                )
+
     def is_total(self, row: Row) -> bool:
         """A label such as Total where the other rows have a number or a date."""
         return any(
@@ -160,6 +185,29 @@ class Layout:
             for index in self.value_columns
             if index < self.width
         )
+
+
+def _spans(line: str, cells: Sequence[str]) -> list[tuple[int, int]]:
+    """Where the cells stand in their line. A cell may have been put together from several words."""
+    spans, place = [], 0
+    for cell in cells:
+        start = None
+        for word in cell.split():
+            place = line.find(word, place)
+            start, place = place if start is None else start, place + len(word)
+        spans.append((place if start is None else start, place))
+    return spans
+
+
+def _with_units_joined(header: Row) -> Row:
+    """Between blanks, `flow (m3/s)` is one heading."""
+    joined = header.cells[:1]
+    for cell in header.cells[1:]:
+        if _TRAILING_UNIT.fullmatch(cell):
+            joined[-1] += " " + cell
+        else:
+            joined.append(cell)
+    return Row(header.line, joined)
 
 
 def _with_times_joined(cells: list[str]) -> list[str]:
@@ -216,6 +264,8 @@ def _layout(sample: Sequence[str], separator: str, name: str, wanted: set[str]) 
     # Between blanks, a date and its time may share one name.
     narrowest = len(_with_times_joined(body[-1])) if separator == BLANKS and body else width
     header, matches = _header(rows, min(width, narrowest), value_columns, wanted)
+    if header and separator == BLANKS and len(_with_units_joined(header).cells) >= min(width, narrowest):
+        header = _with_units_joined(header)
     cells = [cell for row in body for cell in row[:_TYPED_COLUMNS]]
     share = sum(len(cell) for cell in cells if _is_value(cell)) / max(1, sum(map(len, cells)))
     if separator == BLANKS:  # Blanks split any text, so a real separator goes first.

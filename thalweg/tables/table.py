@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import difflib
 import functools
 import math
 import re
@@ -12,10 +11,12 @@ from collections.abc import Iterable, Sequence
 from datetime import datetime
 
 from thalweg.errors import FormatError
+from thalweg.spelling import nearest
 from thalweg.tables.dates import ORDERS, parse_date, parse_formatted
 from thalweg.tables.layout import Row, fold, spellings
 from thalweg.tables.numbers import GAPS, cell_number, decimal_mark, not_a_number
 from thalweg.tables.text import quoted
+from thalweg.tables.zones import written_zone
 
 Column = str | int
 """A name, in any letter case, or a position counted from 1."""
@@ -75,9 +76,9 @@ class Table:
         names = [name[:60] for name in self.columns if name]
         if not names:
             return "it has no header, so give the column's position"
-        nearest = difflib.get_close_matches(column[:60], names, n=1)
+        meant = nearest(column[:60], names)
         listed = ", ".join(map(repr, names[:12])) + (" and more" if len(names) > 12 else "")
-        return f"it has {listed}" + (f". Did you mean {nearest[0]!r}?" if nearest else "")
+        return f"it has {listed}" + (f". Did you mean {meant!r}?" if meant else "")
 
     def where(self, row: int, column: Column) -> str:
         """The start of a message about one cell. Rows count from 0."""
@@ -104,6 +105,11 @@ class Table:
             numbers = self._written_numbers(column, cells, gaps)
         coded = {cell_number(code, ".") if isinstance(code, str) else code for code in codes}
         return [math.nan if number in coded else number for number in numbers] if codes else numbers
+
+    def words(self, column: Column) -> list[str]:
+        """The texts in a column that are neither numbers nor known gaps, such as USGS's Ice."""
+        cells = (cell for cell in dict.fromkeys(self.texts(column)) if cell.lower() not in GAPS)
+        return [cell for cell in cells if cell_number(cell, ".") is None and cell_number(cell, ",") is None]
 
     def _plain_numbers(self, cells: list[str]) -> list[float] | None:
         """The usual case, at the speed of `float`."""
@@ -157,7 +163,18 @@ class Table:
         `date_format` is a `strptime` format, or "excel" for serial numbers.
         """
         columns = [column] if isinstance(column, str | int) else list(column)
-        cells = [_joined(parts) for parts in zip(*map(self.texts, columns), strict=True)]
+        return self.dates_in(self.stamps(columns), columns[0], order, date_format)
+
+    def stamps(self, columns: Sequence[Column]) -> list[str]:
+        """Each row's date as one text."""
+        if len(columns) == 1:
+            return self.texts(columns[0])
+        return [_joined(parts) for parts in zip(*map(self.texts, columns), strict=True)]
+
+    def dates_in(
+        self, cells: list[str], column: Column, order: str | None, date_format: str | None
+    ) -> list[datetime]:
+        """The dates of one text a row. Messages point at `column`."""
         if date_format is None and all(map(_ISO_DATE.fullmatch, cells)):
             with contextlib.suppress(ValueError):
                 return list(map(datetime.fromisoformat, cells))
@@ -167,10 +184,10 @@ class Table:
             readings = [
                 [parse_date(cell, one) for cell in cells] for one in ([order] if order else ORDERS[:2])
             ]
-        dates = self._only_reading(columns[0], cells, readings, date_format or order)
+        dates = self._only_reading(column, cells, readings, date_format or order)
         for row, date in enumerate(dates):
             if (date.tzinfo is None) != (dates[0].tzinfo is None):
-                raise FormatError(f"{self.where(row, columns[0])}: some dates have a time zone and some none")
+                raise FormatError(f"{self.where(row, column)}: some dates have a time zone and some none")
         return dates
 
     def _only_reading(
@@ -195,9 +212,13 @@ class Table:
 
 
 def _joined(parts: Sequence[str]) -> str:
-    if len(parts) == 1:
-        return parts[0]
-    if len(parts[0]) > 4:
-        return " ".join(parts)
-    day, time = "-".join(parts[:3]), ":".join(part.zfill(2) for part in parts[3:])
-    return f"{day} {time}".strip()
+    """A date, or a year, a month and a day; then a time, or hours and minutes; then a zone."""
+    # A spreadsheet or a data frame turns 2020 into 2020.0, and GRDC has --:-- for no time of day.
+    parts = [re.sub(r"^(\d+)\.0*$", r"\1", part) for part in parts if part != "--:--"] or [""]
+    zone = [parts.pop()] if len(parts) > 1 and written_zone(parts[-1]) else []
+    count = 1 if len(parts[0]) > 4 else 3
+    clock = [part.zfill(2) for part in parts[count:] if part]
+    if len(clock) == 1 and clock[0].isdigit() and len(clock[0]) == 3:  # 100 is 01:00.
+        clock = [clock[0].zfill(4)]
+    time = (":" if all(map(str.isdigit, clock)) else " ").join(clock)
+    return " ".join(filter(None, ["-".join(parts[:count]), time, *zone]))

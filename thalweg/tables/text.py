@@ -25,7 +25,7 @@ _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp12
 _WIDE_CODE_PAGES = ("gbk", "cp932", "cp949", "cp950")
 _BINARY = {
     b"PK\x03\x04": "a workbook or a zip archive",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook",
+    b"\xd0\xcf\x11\xe0": "an Excel workbook of the old kind (.xls)",
     b"\x1f\x8b": "compressed",
     b"\x89HDF": "an HDF file",
 }
