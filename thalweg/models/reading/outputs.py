@@ -6,12 +6,12 @@ import math
 from collections.abc import Callable
 
 from thalweg.errors import FormatError, ModelError
+from thalweg.models.reading import instructions
 from thalweg.models.reading.instructions import Instructions
 from thalweg.models.reading.readers import OBSERVATIONS, OutputFile, Readers
 from thalweg.models.run import Program, Run, Setup
 from thalweg.models.section import Section
 from thalweg.result import Result, as_result
-from thalweg.tables.text import read_bytes
 
 KEYS = ("output", "metrics", "constraints", "residuals", "instructions", "observations", "calibration")
 
@@ -47,13 +47,11 @@ class Outputs:
 
     def _observation_names(self, section: Section) -> dict[str, None]:
         files: dict[str, str] = {}
-        for instructions, _ in self._instructions:
-            for name in instructions.names:
+        for reader, _ in self._instructions:
+            for name in reader.names:
                 if name in files:
-                    raise section.error(
-                        "instructions", f"{files[name]} and {instructions.name} both read {name}"
-                    )
-                files[name] = instructions.name
+                    raise section.error("instructions", f"{files[name]} and {reader.name} both read {name}")
+                files[name] = reader.name
         return dict.fromkeys(files)
 
     def _read_fit(
@@ -91,27 +89,24 @@ class Outputs:
             constraints={**result.constraints, **constraints},
             residuals=self._residuals(run).values if self._residuals else residuals,
             parameters=result.parameters,
+            series=fit.series or result.series,
+            notes=result.notes,
         )
 
     def _follow_instructions(self, run: Run) -> None:
         observed = run.found[OBSERVATIONS] = {}
-        for instructions, file in self._instructions:
-            values = instructions.read(file.data(run), file.name)
+        for reader, file in self._instructions:
+            values = reader.read(file.data(run), file.name)
             observed.update(values)
             if run.tell:
                 shown = ", ".join(f"{name} = {value:.7g}" for name, value in list(values.items())[:_SHOWN])
                 more = f" and {len(values) - _SHOWN} more" if len(values) > _SHOWN else ""
-                run.tell(f"Read {file.name} by {instructions.name}: {shown}{more}")
+                run.tell(f"Read {file.name} by {reader.name}: {shown}{more}")
         run.named = observed | run.named
 
 
 def _instructions(section: Section, setup: Setup) -> tuple[Instructions, OutputFile]:
-    section.allow("source", "file")
-    path, name = setup.workspace.source(section, "source"), section.text("source")
-    if "file" not in section:
-        raise section.error("file", "is missing", "Name the model's output file that the instructions read.")
-    with section.blame("source"):
-        return Instructions(read_bytes(path, name), name), OutputFile(section, setup)
+    return instructions.load(section, setup), OutputFile(section, setup)
 
 
 def _reading(parent: Section, name: str) -> Section:
