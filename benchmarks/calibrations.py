@@ -75,7 +75,7 @@ def _hbv(study: Study, series: dict[str, Vector]) -> Callable[[Vector], Vector]:
 
 
 @cache
-def _model(
+def simulation(
     name: str, catchment: str, tuning: bool
 ) -> tuple[Callable[[Vector], Vector], list[tuple[float, float]], Vector]:
     """The simulation, its bounds, and the observed flow."""
@@ -97,7 +97,7 @@ def calibration(
     model: str, catchment: str, seed: int, *, with_residuals: bool, score: str = "nse"
 ) -> Problem:
     """`model` is "hymod" (5 parameters), "hbv" (the calibration example's 14), or one of Raven's."""
-    simulate, bounds, observed = _model(model, catchment, seed >= FIRST_TUNING_SEED)
+    simulate, bounds, observed = simulation(model, catchment, seed >= FIRST_TUNING_SEED)
 
     # The value and the residuals come from one run.
     @lru_cache(maxsize=1)
