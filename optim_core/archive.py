@@ -8,22 +8,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from optim_core import pareto, vectors
 from optim_core.arrays import Floats, Ids, squared_distances
 from optim_core.space import SearchSpace
+from optim_core.vectors import Compared, Series, Shelf, Singles
 
 IMPORTED = "import"
 QUEUED = "queued"
 
-#: Residuals held in memory, over all trials. Beyond it the worst trials' vectors are dropped.
-MAX_RESIDUALS_HELD = 20_000_000
-_MIN_VECTORS_HELD = 16
-_LARGEST = 1e308
+#: The violation of a result that lacks a constraint. It ranks below all that are known, above failures.
+_UNKNOWN_VIOLATION = 1e308
+_LARGEST_VIOLATION = 0.5 * _UNKNOWN_VIOLATION
 
 
 class Archive:
     """Arrays are indexed by trial id, which counts from 1; rows past `size` are spare room."""
 
-    def __init__(self, space: SearchSpace) -> None:
+    def __init__(self, space: SearchSpace, n_objectives: int = 1) -> None:
         self._space = space
         self.size = 0
         #: Trials that count against the budget: all but the imported.
@@ -32,22 +33,35 @@ class Archive:
         self.n_failed = 0
         self.points: Floats = np.zeros((64, space.dimension))
         self.numbers: Floats = np.zeros((64, space.dimension))
-        #: Infinite for a trial that failed or is pending.
-        self.values: Floats = np.zeros(64)
+        #: A column for each objective; infinite for a trial that failed or is pending.
+        self.costs: Floats = np.zeros((64, n_objectives))
+        #: The first column of `costs`, which is all of it unless there are several objectives.
+        self.values: Floats = self.costs[:, 0]
         #: The sum of the constraints above zero; infinite for a trial that failed or is pending.
         self.violations: Floats = np.zeros(64)
         self._result_order: Ids = np.zeros(64, dtype=np.intp)
         self.origins = [""]
         #: The ids without a result, oldest first; a dict for its order.
         self.pending: dict[int, None] = {}
-        #: Constraint values and residual vectors, of the completed trials that have them.
+        #: Every constraint that was declared or has been reported. A result that lacks one is not feasible.
+        self.constraint_names: set[str] = set()
+        #: These hold the completed trials that have them.
         self.constraints: dict[int, dict[str, float]] = {}
-        self.residuals: dict[int, NDArray[np.float32]] = {}
+        #: Long vectors are folded (see `vectors.folded`); `residual_lengths` has their lengths before.
+        self.residuals: Shelf[Singles] = Shelf(self._most_promising)
+        self.residual_lengths: dict[int, int] = {}
+        #: With several objectives, in place of `residuals`: a vector or None for each.
+        self.objective_residuals: Shelf[tuple[Singles | None, ...]] = Shelf(self._most_promising)
+        self.series: Shelf[dict[str, Series]] = Shelf(self._most_promising)
+        self._latest_series: dict[str, Series] = {}
         #: The first of the best-ranked completed trials. It is infeasible only if all are.
         self.best: int | None = None
         self.results_by_origin: Counter[str] = Counter()
         self.new_bests_by_origin: Counter[str] = Counter()
-        self._residuals_held = 0
+        #: How many different points of the grid have been suggested or run.
+        self.n_distinct = 0
+        self._front: Ids = np.zeros(0, dtype=np.intp)
+        self._front_as_of = 0
         self._fingerprints: set[int] = set()
 
     def add(self, numbers: Floats, origin: str) -> int:
@@ -55,7 +69,7 @@ class Archive:
         if trial == len(self.values):
             self._grow()
         self._place(trial, numbers)
-        self.values[trial] = self.violations[trial] = math.inf
+        self.costs[trial] = self.violations[trial] = math.inf
         self.origins.append(origin)
         self.pending[trial] = None
         self.spent += origin != IMPORTED
@@ -68,23 +82,30 @@ class Archive:
             return grown
 
         self.points, self.numbers = longer(self.points), longer(self.numbers)
-        self.values, self.violations = longer(self.values), longer(self.violations)
+        self.costs, self.violations = longer(self.costs), longer(self.violations)
+        self.values = self.costs[:, 0]
         self._result_order = longer(self._result_order)
 
     def _place(self, trial: int, numbers: Floats) -> None:
         self.numbers[trial] = numbers
         self.points[trial] = self._space.to_points(numbers)
+        if self._space.size is not None and not self.holds(numbers):
+            self.n_distinct += np.array_equal(numbers, self._space.rounded(numbers))
         self._fingerprints.add(_fingerprint(numbers))
 
     def record(
         self,
         trial: int,
-        value: float | None,
+        value: float | Floats | None,
         constraints: Mapping[str, float] | None = None,
-        residuals: NDArray[np.float32] | None = None,
+        residuals: Singles | None = None,
         numbers: Floats | None = None,
+        breach: float = 0.0,
     ) -> None:
-        """Store a result: a finite value or None. `numbers` moves the trial to where it really ran."""
+        """Store a result: finite costs, or None.
+
+        `numbers` moves the trial to where it really ran; `breach` is how far that breaks linear constraints.
+        """
         del self.pending[trial]
         self._result_order[self.n_results] = trial
         self.n_results += 1
@@ -94,34 +115,57 @@ class Archive:
         if value is None:
             self.n_failed += 1
             return
-        self.values[trial], self.violations[trial] = value, 0.0
         if constraints:
+            self.expect_constraints(constraints)
             self.constraints[trial] = dict(sorted(constraints.items()))
-            excess = sum(max(each, 0.0) for each in self.constraints[trial].values())
-            self.violations[trial] = min(excess, _LARGEST)
-        if residuals is not None:
-            self._hold(trial, residuals)
+        self.costs[trial] = value
+        self.violations[trial] = self._violation(self.constraints.get(trial, {})) + breach
+        if residuals is not None and (vector := vectors.folded(residuals)) is not None:
+            self.residual_lengths[trial] = len(residuals)
+            self.residuals.put(trial, vector, vector.nbytes)
         if self.best is None or self.better(trial, self.best):
             self.best = trial
             self.new_bests_by_origin[self.origins[trial]] += 1
 
-    def _hold(self, trial: int, residuals: NDArray[np.float32]) -> None:
-        self.residuals[trial] = residuals
-        self._residuals_held += residuals.size
-        if self._residuals_held > MAX_RESIDUALS_HELD:
-            # A tenth at a time, so that the sort is rare.
-            for worst in self.ranked(self.residuals)[_MIN_VECTORS_HELD:][::-1].tolist():
-                if self._residuals_held <= 0.9 * MAX_RESIDUALS_HELD:
-                    break
-                self._residuals_held -= self.residuals.pop(worst).size
+    def _violation(self, constraints: Mapping[str, float]) -> float:
+        if len(constraints) < len(self.constraint_names):
+            return _UNKNOWN_VIOLATION
+        return min(sum(max(each, 0.0) for each in constraints.values()), _LARGEST_VIOLATION)
+
+    def expect_constraints(self, names: Iterable[str]) -> None:
+        """A name that is new is one that every result so far lacks."""
+        if new := set(names) - self.constraint_names:
+            self.constraint_names |= new
+            if len(completed := self.completed):
+                self.violations[completed] = _UNKNOWN_VIOLATION
+                self._front = self._front[:0]
+                self.best = int(self.ranked(completed)[0])
+
+    def hold_objective_residuals(self, trial: int, residuals: Sequence[Singles | None]) -> None:
+        held = tuple(None if each is None else vectors.folded(each) for each in residuals)
+        if n_bytes := sum(each.nbytes for each in held if each is not None):
+            self.objective_residuals.put(trial, held, n_bytes)
+
+    def hold_series(self, trial: int, series: Mapping[str, Compared]) -> None:
+        kept, n_bytes = vectors.shortened(series, self._latest_series)
+        if kept:
+            self._latest_series = kept
+            self.series.put(trial, kept, n_bytes)
+
+    def _most_promising(self, trials: Iterable[int]) -> Ids:
+        """As `ranked`; with several objectives, the front and then the latest."""
+        if self.costs.shape[1] == 1:
+            return self.ranked(trials)
+        ids = np.fromiter(trials, np.intp)[::-1]
+        return ids[np.argsort(~np.isin(ids, self.front), kind="stable")]
+
+    @property
+    def n_vector_bytes(self) -> int:
+        return self.residuals.n_bytes + self.objective_residuals.n_bytes + self.series.n_bytes
 
     def holds(self, numbers: Floats) -> bool:
         """Whether a trial was suggested or run with exactly these numbers."""
         return _fingerprint(numbers) in self._fingerprints
-
-    @property
-    def n_distinct(self) -> int:
-        return len(self._fingerprints)
 
     @property
     def finished(self) -> Ids:
@@ -133,6 +177,20 @@ class Archive:
         """The trials with a value, in the order of their results."""
         finished = self.finished
         return finished[np.isfinite(self.values[finished])] if self.n_failed else finished
+
+    @property
+    def feasible_trials(self) -> Ids:
+        """In the order of their results."""
+        return self.finished[self.violations[self.finished] == 0.0]
+
+    @property
+    def front(self) -> Ids:
+        """The feasible trials that no other beats, in the order of the first objective."""
+        if self._front_as_of < self.n_results:
+            new = self.finished[self._front_as_of :]
+            trials = np.concatenate([self._front, new[self.violations[new] == 0.0]])
+            self._front, self._front_as_of = trials[pareto.front(self.costs[trials])], self.n_results
+        return self._front
 
     @property
     def pending_points(self) -> Floats:
@@ -166,7 +224,8 @@ class Archive:
         """Finite numbers in the order of `rank`, for a surrogate to fit.
 
         Feasible values are scaled to run from 0 to 1, whatever their magnitude. The infeasible lie from
-        1 to 2 by violation, and failures level with the worst of the rest, or above if those are all equal.
+        1 to 2 by violation, those that lack a constraint from 2 to 3 by value, and failures level with
+        the worst of the rest, or above if those are all equal.
         """
         ids = np.asarray(trials, dtype=np.intp)
         values, violations = self.values[ids], self.violations[ids]
@@ -176,8 +235,10 @@ class Archive:
         merits = np.zeros(len(ids))
         infeasible = ~feasible & ~failed
         merits[feasible] = to_unit_range(values[feasible])
-        merits[infeasible] = 1.0 + to_unit_range(violations[infeasible])
-        merits[failed] = merits.max() + (merits.max() == merits[~failed].min(initial=2.0))
+        known = infeasible & (violations < _UNKNOWN_VIOLATION)
+        merits[known] = 1.0 + to_unit_range(violations[known])
+        merits[infeasible & ~known] = 2.0 + to_unit_range(values[infeasible & ~known])
+        merits[failed] = merits.max() + (merits.max() == merits[~failed].min(initial=3.0))
         return merits
 
 

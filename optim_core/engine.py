@@ -6,16 +6,17 @@ The trials are kept elsewhere (a database, or `Optimizer`) and are handed in by 
 
 import logging
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, ConfigDict, Field
 
-from optim_core import noise
+from optim_core import noise, pareto, vectors
 from optim_core.algorithms.base import Algorithm, Diagnostics
-from optim_core.algorithms.registry import ALGORITHMS
+from optim_core.algorithms.registry import ALGORITHMS, FRONT_ALGORITHMS
+from optim_core.arrays import Floats
 from optim_core.definition import Definition
 from optim_core.errors import SpaceExhausted, StateError
 from optim_core.region import LinearRegion
@@ -51,10 +52,15 @@ class Engine:
         constraints = definition.linear_constraints
         region = LinearRegion(self.space, constraints) if constraints else None
         rng = np.random.Generator(np.random.PCG64(definition.seed))
-        self._search = Search(self.space, region, rng, definition.budget, definition.noisy)
-        self.archive = self._search.archive
-        self.sign = -1.0 if definition.direction == "maximize" else 1.0
-        self.algorithm_class = ALGORITHMS[definition.algorithm.name]
+        self.objectives = definition.objectives or {}
+        self.search = Search(
+            self.space, region, rng, definition.budget, definition.noisy, len(self.objectives) or 1
+        )
+        self.archive = self.search.archive
+        self.sign = pareto.sign(definition.direction)
+        self.algorithm_class = (FRONT_ALGORITHMS if self.objectives else ALGORITHMS)[
+            definition.algorithm.name
+        ]
         self._algorithm: Algorithm[Any, Any] | None = None
         self._results_seen = 0
         self._trials_saved = 0
@@ -76,7 +82,7 @@ class Engine:
         if saved.algorithm_version > kind.state_version:
             raise ValueError("a newer release wrote it; upgrade Thalweg")
         position, increment, has_spare, spare = map(int, saved.generator)
-        self._search.rng.bit_generator.state = {
+        self.search.rng.bit_generator.state = {
             "bit_generator": "PCG64",
             "state": {"state": position, "inc": increment},
             "has_uint32": has_spare,
@@ -88,11 +94,11 @@ class Engine:
         if (machine := saved.machine) is not None:
             if saved.algorithm_version < kind.state_version:
                 machine = kind.upgrade_state(machine, saved.algorithm_version)
-            self._algorithm = kind(options, self._search, kind.state_model.model_validate(machine))
+            self._algorithm = kind(options, self.search, kind.state_model.model_validate(machine))
 
     def state(self) -> dict[str, Any]:
         """Small, versioned JSON. With the definition and the trials it is all that a restart needs."""
-        rng = self._search.rng.bit_generator.state
+        rng = self.search.rng.bit_generator.state
         position, increment = rng["state"]["state"], rng["state"]["inc"]
         return _Saved(
             algorithm=self.definition.algorithm.name,
@@ -105,13 +111,24 @@ class Engine:
         ).model_dump(mode="json")
 
     @property
+    def algorithm(self) -> Algorithm[Any, Any] | None:
+        """None until the first trial has been asked for."""
+        return self._algorithm
+
+    @property
     def uses_residuals(self) -> bool:
         return self.algorithm_class.uses_residuals
 
-    def allows(self, parameters: Mapping[str, Any]) -> bool:
-        """Whether valid parameters meet the linear constraints."""
-        region = self._search.region
-        return region is None or bool(region.allows(self.space.numbers_of(parameters)))
+    @property
+    def uses_series(self) -> bool:
+        return self.algorithm_class.uses_series
+
+    def expect_constraints(self, names: Iterable[str]) -> None:
+        """Declare constraints, beside those that results bring. A result that lacks one is not feasible."""
+        self.archive.expect_constraints(names)
+
+    def trial(self, id: int) -> Trial:
+        return Trial(self.archive, self.space, self.sign, id, self.objectives)
 
     @property
     def n_trials(self) -> int:
@@ -123,11 +140,11 @@ class Engine:
 
     @property
     def budget(self) -> int:
-        return self._search.budget
+        return self.search.budget
 
     @budget.setter
     def budget(self, budget: int) -> None:
-        self._search.budget = budget
+        self.search.budget = budget
 
     @property
     def stop_reason(self) -> str | None:
@@ -136,7 +153,7 @@ class Engine:
             return "budget"
         size = self.space.size
         if self._exhausted or (
-            size is not None and not self._search.noisy and self.archive.n_distinct >= size
+            size is not None and not self.search.noisy and self.archive.n_distinct >= size
         ):
             return "exhausted"
         return self._algorithm.stop_reason if self._algorithm else None
@@ -153,24 +170,49 @@ class Engine:
         value: float | None,
         *,
         constraints: Mapping[str, float] | None = None,
-        residuals: ArrayLike | None = None,
+        residuals: ArrayLike | Mapping[str, ArrayLike | None] | None = None,
         parameters: Mapping[str, Any] | None = None,
+        metrics: Mapping[str, float | None] | None = None,
+        series: Mapping[str, vectors.Compared] | None = None,
     ) -> None:
-        """A result in the user's sign. A value or a constraint that is not finite makes it a failure."""
-        if id not in self.archive.pending:
+        """A result in the user's sign. It is a failure if a value, objective or constraint is not finite.
+
+        With several objectives `metrics` stands for the value, and `residuals` may be given by objective.
+        """
+        archive, space = self.archive, self.space
+        if id not in archive.pending:
             raise StateError(f"trial {id} is not waiting for a result")
-        is_number = value is not None and math.isfinite(value)
+        costs = self._costs(value, metrics)
         if constraints and not all(math.isfinite(each) for each in constraints.values()):
-            is_number = False
-        self.archive.record(
-            id,
-            self.sign * value if value is not None and is_number else None,
-            constraints,
-            _usable_residuals(residuals) if residuals is not None and self.uses_residuals else None,
-            None
-            if parameters is None
-            else self.space.numbers_of(parameters).clip(self.space.low, self.space.high),
-        )
+            costs = None
+        as_run = archive.numbers[id] if parameters is None else space.numbers_of(parameters)
+        moved_to = None if parameters is None else as_run.clip(space.low, space.high)
+        breach = 0.0 if self.search.region is None else self.search.region.breach(as_run)
+        vector_of = self._vectors(residuals if self.uses_residuals else None)
+        archive.record(id, costs, constraints, None if self.objectives else vector_of[0], moved_to, breach)
+        if costs is not None and self.objectives:
+            archive.hold_objective_residuals(id, vector_of)
+        if costs is not None and series and self.uses_series:
+            archive.hold_series(id, series)
+
+    def _costs(
+        self, value: float | None, metrics: Mapping[str, float | None] | None
+    ) -> float | Floats | None:
+        if value is not None and not math.isfinite(value):
+            return None
+        if not self.objectives:
+            return None if value is None else self.sign * value
+        costs = pareto.costs_of(self.objectives, [metrics])[0]
+        return costs if np.isfinite(costs).all() else None
+
+    def _vectors(
+        self, residuals: ArrayLike | Mapping[str, ArrayLike | None] | None
+    ) -> list[vectors.Singles | None]:
+        """By objective. One vector for several is offered to each; the search sees which it explains."""
+        if not isinstance(residuals, Mapping):
+            return [None if residuals is None else vectors.usable(residuals)] * (len(self.objectives) or 1)
+        given = [residuals.get(name) for name in self.objectives] or [None]
+        return [None if each is None else vectors.usable(each) for each in given]
 
     def ask(self) -> Trial | None:
         """A new trial, or None if it must wait for results or has a `stop_reason`."""
@@ -182,7 +224,7 @@ class Engine:
         except SpaceExhausted:
             self._exhausted = True
             return None
-        return None if trial is None else Trial(archive, self.space, self.sign, trial)
+        return None if trial is None else self.trial(trial)
 
     def _next_trial(self) -> int | None:
         archive = self.archive
@@ -190,45 +232,64 @@ class Engine:
             if self.stop_reason:
                 return None
             initial = self._submit_initial_values()
-            self._algorithm = self.algorithm_class(self.definition.algorithm, self._search)
+            self._algorithm = self.algorithm_class(self.definition.algorithm, self.search)
             if initial is not None:
                 return initial
         for trial in archive.finished[self._results_seen :].tolist():
             self._results_seen += 1
-            self._algorithm.observe(trial)
+            try:
+                self._algorithm.observe(trial)
+            except Exception:
+                logger.warning("%s could not take in trial %d", self._name, trial, exc_info=True)
         if self.stop_reason:
             return None
+        size = archive.size
         try:
             return self._algorithm.propose()
-        except (np.linalg.LinAlgError, ArithmeticError):
-            logger.warning(
-                "%s failed numerically; trying a random step", self.definition.algorithm.name, exc_info=True
-            )
-            if archive.best is None:
-                return self._search.submit(self._search.random_point(), "fallback")
-            step = _FALLBACK_STEP * self._search.rng.standard_normal(self.space.dimension)
-            return self._search.submit(archive.points[archive.best] + step, "fallback")
+        except SpaceExhausted:
+            raise
+        except Exception:
+            logger.warning("%s failed; trying a random step", self._name, exc_info=True)
+            # A trial that was submitted before the fault is sound, and would otherwise wait for ever.
+            return archive.size if archive.size > size else self._submit_fallback()
+
+    @property
+    def _name(self) -> str:
+        return self.definition.algorithm.name
+
+    def _submit_fallback(self) -> int:
+        search, archive = self.search, self.archive
+        if archive.best is None:
+            return search.submit(search.random_point(), "fallback")
+        front = archive.front if self.objectives else ()
+        centre = search.rng.choice(front) if len(front) else archive.best
+        step = _FALLBACK_STEP * search.rng.standard_normal(self.space.dimension)
+        return search.submit(archive.points[centre] + step, "fallback")
 
     def _submit_initial_values(self) -> int | None:
-        """The user's starting values exactly, with random ones for the parameters that have none."""
-        search, space = self._search, self.space
+        """The user's starting values, on the grid, with random ones for the parameters that have none."""
+        search, space = self.search, self.space
         if not (initial := self.definition.initial_values()):
             return None
         for _ in range(_INITIAL_TRIES):
-            numbers = space.numbers_of(space.parameters_of(space.to_numbers(search.random_point())) | initial)
+            drawn = space.parameters_of(space.to_numbers(search.random_point()))
+            numbers = space.rounded(space.numbers_of(drawn | initial))
             if search.region is None or search.region.allows(numbers):
                 return None if self.archive.holds(numbers) else self.archive.add(numbers, "initial")
         return search.submit(space.to_points(numbers), "initial")
 
-    def recommend(self) -> tuple[int, float] | None:
-        """The best feasible trial and its value in the user's sign; if noisy, by estimated mean."""
-        if self._search.noisy:
-            found = noise.recommend(self._search)
+    def recommend(self) -> tuple[int, float | None] | None:
+        """The best feasible trial and its value in the user's sign; if noisy, by estimated mean.
+
+        With several objectives it is the front's compromise, which has no value.
+        """
+        if self.search.noisy:
+            found = noise.recommend(self.search)
             return found and (found[0], self.sign * found[1])
-        best = self.archive.best
-        if best is None or not self.archive.feasible(best):
+        trials = self.archive.feasible_trials
+        if (row := pareto.best(self.archive.costs[trials])) is None:
             return None
-        return best, self.sign * self.archive.values.item(best)
+        return int(trials[row]), self.trial(int(trials[row])).value
 
     def diagnostics(self) -> Diagnostics:
         new_bests = self.archive.new_bests_by_origin
@@ -237,10 +298,3 @@ class Engine:
             for origin, count in self.archive.results_by_origin.items()
         }
         return {**(self._algorithm.diagnostics() if self._algorithm else {}), "origins": origins}
-
-
-def _usable_residuals(residuals: ArrayLike) -> NDArray[np.float32] | None:
-    """Single precision, as they are stored. They only guide proposals, so unusable ones are ignored."""
-    with np.errstate(over="ignore"):
-        vector = np.array(residuals, dtype=np.float32).ravel()
-    return vector if vector.size and np.isfinite(vector).all() else None

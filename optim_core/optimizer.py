@@ -10,7 +10,7 @@ from typing import Any, Literal, Self
 from numpy.typing import ArrayLike, NDArray
 from threadpoolctl import ThreadpoolController
 
-from optim_core import snapshots
+from optim_core import snapshots, vectors
 from optim_core.algorithms.registry import DEFAULT_ALGORITHM
 from optim_core.archive import IMPORTED
 from optim_core.definition import Definition
@@ -21,21 +21,39 @@ from optim_core.trial import Trial
 
 Bounds = Iterable[Sequence[float]]
 Constraints = Mapping[str, float] | Sequence[float]
+Metrics = Mapping[str, float | None]
+Residuals = ArrayLike | Mapping[str, ArrayLike | None]
 Point = Mapping[str, Any] | Sequence[Any] | NDArray[Any]
 
 _RESULT_KEYS = ("value", "constraints", "residuals", "parameters", "metrics")
+# None is a failed run, so a value that was forgotten must look different.
+_LEFT_OUT: Any = object()
 
 
 @dataclass(frozen=True)
 class Result:
-    """The best feasible trial, or None in `x`, `parameters` and `value` if there is none."""
+    """The answer of a search, from `minimize` or `Optimizer.result`.
+
+    >>> result = minimize(lambda x: abs(x[0] - 3), [(0, 10)], budget=30, seed=1)
+    >>> round(result.parameters["x0"], 1), result.stop_reason, len(result.archive)
+    (3.0, 'budget', 30)
+
+    Attributes:
+        x: The best feasible trial's parameters as an array, or None if no trial is feasible. With several
+            objectives, the best is the front's balanced compromise.
+        parameters: The same by name.
+        value: Its value; in a noisy search, the estimated mean. None with several objectives.
+        stop_reason: "budget", "exhausted" or an algorithm's stopping rule; None while the search goes on.
+        archive: Every trial, by id.
+        front: As `Optimizer.front`.
+    """
 
     x: NDArray[Any] | None
     parameters: dict[str, Value] | None
-    #: In a noisy search, the estimated mean.
     value: float | None
     stop_reason: str | None
     archive: list[Trial] = field(repr=False)
+    front: list[Trial] = field(default_factory=list, repr=False)
 
 
 @cache
@@ -44,7 +62,29 @@ def _blas() -> ThreadpoolController:
 
 
 class Optimizer:
-    """Ask for points, run them anywhere and in any order, and tell the results."""
+    """Ask for points, run them anywhere and in any order, and tell the results.
+
+    >>> optimizer = Optimizer([(0, 10), (0, 10)], budget=30, seed=1)
+    >>> while (trial := optimizer.ask()) is not None:
+    ...     optimizer.tell(trial.id, (trial.x[0] - 3) ** 2 + (trial.x[1] - 8) ** 2)
+    >>> optimizer.best.x.round().tolist()
+    [3.0, 8.0]
+
+    Args:
+        bounds: A (low, high) pair for each parameter. They are named x0, x1 and so on.
+        budget: How many trials to ask for, failed ones included.
+        parameters: In place of `bounds`, a dict for each: `name`, `low` and `high` or `values`, and any of
+            `type`, `log`, `step`, `digits` and `initial`.
+        algorithm: A name, or a dict with `name` and options.
+        direction: "minimize" or "maximize" the value.
+        seed: The same seed and results give the same points. Chosen at random if left out.
+        noisy: Whether the same parameters can give different values.
+        linear_constraints: Dicts with `coefficients` by parameter name, and `low`, `high` or both.
+        objectives: Two to four metrics, each with its direction, in place of the value and `direction`.
+
+    Raises:
+        ValueError: For a mistake in any of these, which the message names.
+    """
 
     def __init__(
         self,
@@ -57,6 +97,7 @@ class Optimizer:
         seed: int | None = None,
         noisy: bool = False,
         linear_constraints: Sequence[Mapping[str, Any]] = (),
+        objectives: Mapping[str, Literal["minimize", "maximize"]] | None = None,
     ) -> None:
         if (bounds is None) == (parameters is None):
             raise ValueError("give either bounds, as (low, high) pairs, or parameters")
@@ -68,6 +109,7 @@ class Optimizer:
             "seed": secrets.randbits(31) if seed is None else seed,
             "noisy": noisy,
             "linear_constraints": linear_constraints,
+            "objectives": objectives,
         }
         self._engine = Engine(Definition.model_validate(definition))
         self._first_suggested: snapshots.Suggestions = {}
@@ -83,39 +125,69 @@ class Optimizer:
     def tell(
         self,
         id: int,
-        value: float | None,
+        value: float | None = _LEFT_OUT,
         *,
         constraints: Constraints | None = None,
-        residuals: ArrayLike | None = None,
+        residuals: Residuals | None = None,
         parameters: Point | None = None,
+        metrics: Metrics | None = None,
     ) -> None:
-        """Report a result. None, NaN or infinity means a failed run; `parameters` are as really run."""
+        """Report a result.
+
+        Args:
+            id: The trial's.
+            value: None, NaN or infinity for a failed run. Leave it out with several objectives.
+            constraints: By name or in order; each is met at zero or below. Once one has been reported, a
+                result without it is not feasible, even an earlier one.
+            residuals: The errors whose sum of squares the value follows; with several objectives, by name.
+            parameters: As really run, if they differ from those asked for.
+            metrics: With several objectives, a value for each. Other metrics are not kept.
+        """
         engine = self._engine
         if id not in engine.archive.pending:
             known = isinstance(id, int) and 1 <= id <= engine.n_trials
             raise ValueError(f"trial {id} already has a result" if known else f"no trial has the id {id!r}")
         as_run = None if parameters is None else self._checked(parameters)
         suggested = as_run and self._trial(id).parameters
-        engine.add_result(
-            id, _number(value), constraints=_named(constraints), residuals=residuals, parameters=as_run
-        )
+        engine.add_result(id, **self._outcome(value, constraints, residuals, metrics), parameters=as_run)
         if suggested:
             self._first_suggested[id] = suggested
 
     def add(
         self,
         parameters: Point,
-        value: float | None,
+        value: float | None = _LEFT_OUT,
         *,
         constraints: Constraints | None = None,
-        residuals: ArrayLike | None = None,
+        residuals: Residuals | None = None,
+        metrics: Metrics | None = None,
     ) -> Trial:
-        """Import a past run. It costs no budget, and takes the place of a point of the initial design."""
-        checked, number, named = self._checked(parameters), _number(value), _named(constraints)
+        """Import a past run, told as in `tell`. It costs no budget, and replaces a point of the design."""
+        checked, outcome = self._checked(parameters), self._outcome(value, constraints, residuals, metrics)
         id = self._engine.n_trials + 1
         self._engine.add_trial(id, checked, IMPORTED)
-        self._engine.add_result(id, number, constraints=named, residuals=residuals)
+        self._engine.add_result(id, **outcome)
         return self._trial(id)
+
+    def _outcome(
+        self,
+        value: Any,
+        constraints: Constraints | None,
+        residuals: Residuals | None,
+        metrics: Metrics | None,
+    ) -> dict[str, Any]:
+        """The engine's arguments. Whatever can be wrong with them is found here, before anything changes."""
+        objectives = self._engine.objectives
+        if value is _LEFT_OUT and not objectives:
+            raise TypeError("give the value, or None for a failed run")
+        number = None if value is _LEFT_OUT else _number(value)
+        has_failed = value is None if number is None else not math.isfinite(number)
+        return {
+            "value": number,
+            "constraints": _named(constraints),
+            "residuals": _vectors(residuals, objectives),
+            "metrics": None if has_failed and not metrics else _objective_values(metrics or {}, objectives),
+        }
 
     @property
     def finished(self) -> bool:
@@ -135,9 +207,14 @@ class Optimizer:
 
     @property
     def best(self) -> Trial | None:
-        """The best feasible trial so far."""
+        """The best feasible trial so far; with several objectives, the front's balanced compromise."""
         found = self._engine.recommend()
         return None if found is None else self._trial(found[0])
+
+    @property
+    def front(self) -> list[Trial]:
+        """The feasible trials that no other beats in every objective, best first in the first objective."""
+        return [self._trial(id) for id in self._engine.archive.front.tolist()]
 
     @property
     def archive(self) -> list[Trial]:
@@ -149,7 +226,7 @@ class Optimizer:
         if (found := self._engine.recommend()) is None:
             return Result(None, None, None, stop_reason, self.archive)
         best = self._trial(found[0])
-        return Result(best.x, best.parameters, found[1], stop_reason, self.archive)
+        return Result(best.x, best.parameters, found[1], stop_reason, self.archive, self.front)
 
     def diagnostics(self) -> dict[str, Any]:
         """What the algorithm is doing, for people to read; the keys differ between algorithms."""
@@ -167,7 +244,7 @@ class Optimizer:
         return optimizer
 
     def _trial(self, id: int) -> Trial:
-        return Trial(self._engine.archive, self._engine.space, self._engine.sign, id)
+        return self._engine.trial(id)
 
     def _checked(self, point: Point) -> dict[str, Value]:
         space = self._engine.space
@@ -188,11 +265,18 @@ def minimize(
     seed: int | None = None,
     noisy: bool = False,
     linear_constraints: Sequence[Mapping[str, Any]] = (),
+    objectives: Mapping[str, Literal["minimize", "maximize"]] | None = None,
 ) -> Result:
     """Run the whole search here, one trial at a time.
 
-    The function gets an array if `bounds` are given, and a dict if `parameters` are. It returns a number,
-    None for a failed run, or a dict with `value` and any of `constraints`, `residuals` and `parameters`.
+    >>> minimize(lambda x: ((x - 0.3) ** 2).sum(), [(0, 1)] * 2, budget=30, seed=1).x.round(1).tolist()
+    [0.3, 0.3]
+
+    Args:
+        function: Gets an array if `bounds` are given, and a dict if `parameters` are. Returns a number, None
+            for a failed run, or a dict of the arguments of `Optimizer.tell`, such as `value` and
+            `constraints`. With several objectives the dict has `metrics`.
+        bounds, budget, parameters, algorithm, seed, noisy, linear_constraints, objectives: See `Optimizer`.
     """
     optimizer = Optimizer(
         bounds,
@@ -202,6 +286,7 @@ def minimize(
         seed=seed,
         noisy=noisy,
         linear_constraints=linear_constraints,
+        objectives=objectives,
     )
     while (trial := optimizer.ask()) is not None:
         outcome = function(trial.parameters if bounds is None else trial.x)
@@ -216,10 +301,9 @@ def _tell_mapping(optimizer: Optimizer, id: int, outcome: Mapping[str, Any]) -> 
     for key in outcome:
         if key not in _RESULT_KEYS:
             raise ValueError(unknown_name("result key", key, _RESULT_KEYS))
-    if "value" not in outcome:
+    if "value" not in outcome and not optimizer._engine.objectives:
         raise ValueError('the function returned a dict without "value"')
-    extras = {key: outcome.get(key) for key in ("constraints", "residuals", "parameters")}
-    optimizer.tell(id, outcome["value"], **extras)
+    optimizer.tell(id, **outcome)
 
 
 def _parameters_within(bounds: Bounds) -> list[dict[str, Any]]:
@@ -231,13 +315,35 @@ def _parameters_within(bounds: Bounds) -> list[dict[str, Any]]:
         ) from None
 
 
-def _number(value: Any) -> float | None:
+def _number(value: Any, what: str = "the value") -> float | None:
     try:
         return None if value is None else float(value)
     except OverflowError:
         return math.inf
     except (TypeError, ValueError):
-        raise ValueError(f"the value must be one number or None, not {value!r:.80}") from None
+        raise ValueError(f"{what} must be one number or None, not {value!r:.80}") from None
+
+
+def _objective_values(metrics: Metrics, objectives: Mapping[str, str]) -> Metrics:
+    for name in objectives:
+        if not isinstance(metrics, Mapping) or name not in metrics:
+            wanted = ", ".join(f"{each!r}: …" for each in objectives)
+            raise ValueError(
+                f"the objective {name!r} is missing; give metrics={{{wanted}}}, "
+                "or the value None for a failed run"
+            )
+    return {name: _number(metrics[name], f"the objective {name!r}") for name in objectives}
+
+
+def _vectors(residuals: Residuals | None, objectives: Mapping[str, str]) -> Residuals | None:
+    if not isinstance(residuals, Mapping):
+        return None if residuals is None else vectors.usable(residuals)
+    if not objectives:
+        raise ValueError("residuals by name are for several objectives; give one list of numbers")
+    for name in residuals:
+        if name not in objectives:
+            raise ValueError(f"residuals: {unknown_name('objective', name, objectives)}")
+    return {name: vectors.usable(each) for name, each in residuals.items() if each is not None}
 
 
 def _named(constraints: Constraints | None) -> dict[str, float] | None:

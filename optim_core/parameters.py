@@ -9,6 +9,8 @@ from typing import Annotated, Any, Literal, Self, cast
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, PlainValidator, model_validator
 
+from optim_core.grid import Digits, Grid, Steps
+
 Value = bool | int | float | str
 
 MAX_NAME_LENGTH = 200
@@ -16,6 +18,9 @@ MAX_CHOICES = 10_000
 MAX_CHOICE_LENGTH = 1_000
 # A float still holds every integer up to here, and the half steps between them.
 MAX_INTEGER = 10**15
+MAX_DIGITS = 17
+# Finer than this, a grid is no coarser than the floats themselves.
+_FINEST_DIGITS, _FINEST_STEP = 14, 1e-14
 
 
 def _finite_number(value: object) -> int | float:
@@ -61,6 +66,16 @@ class Parameter(BaseModel):
         default=None, max_length=MAX_CHOICES, description="What a choice can take."
     )
     initial: PlainValue | None = Field(default=None, description="A starting value, run first.")
+    step: Number | None = Field(
+        default=None, description="Only `low` plus a whole number of steps is suggested, on a log scale too."
+    )
+    digits: int | None = Field(
+        default=None,
+        ge=1,
+        le=MAX_DIGITS,
+        strict=True,
+        description="Only floats with at most this many significant digits are suggested.",
+    )
 
     @model_validator(mode="before")
     @classmethod
@@ -71,7 +86,10 @@ class Parameter(BaseModel):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        problem = self._choice_problem() if self.type == "choice" else self._range_problem()
+        if self.type == "choice":
+            problem = self._choice_problem()
+        else:
+            problem = self._range_problem() or self._grid_problem()
         if not self.name.isprintable() or self.name != self.name.strip():
             problem = "remove control characters and outer spaces from the name"
         if problem:
@@ -86,6 +104,8 @@ class Parameter(BaseModel):
     def _choice_problem(self) -> str | None:
         if self.low is not None or self.high is not None or self.log:
             return "a choice takes values only; remove low, high and log"
+        if self.step is not None or self.digits is not None:
+            return "a choice takes values only; remove step and digits"
         if not self.values:
             return "a choice needs a list of values"
         if len({choice_key(value) for value in self.values}) < len(self.values):
@@ -112,6 +132,31 @@ class Parameter(BaseModel):
             return f"an int's bounds must lie within ±{MAX_INTEGER:.0e}"
         return None
 
+    def _grid_problem(self) -> str | None:
+        if self.step is not None and self.digits is not None:
+            return "give step or digits, not both"
+        if self.step is not None and self.step <= 0:
+            return f"step must be above zero, not {self.step}"
+        if self.type == "int" and self.digits is not None:
+            return "digits are for floats; give an int a step"
+        if self.type == "int" and self.step is not None and self.step != int(self.step):
+            return f"an int needs a whole-number step, not {self.step}"
+        if (self.step or self.digits) and (grid := self.grid()) is not None and grid.count < 2:
+            cause, fix = (f"step {self.step}", "a smaller step") if self.step else ("digits", "more digits")
+            return f"{cause} leaves nothing to choose from {self.low} to {self.high}; give {fix}"
+        return None
+
+    def grid(self) -> Grid | None:
+        """The values that may be suggested (for a choice, their positions), or None if any float may."""
+        low, high = self.bounds
+        if self.type != "float":
+            return Steps(low, high, float(self.step or 1))
+        if self.step is not None and self.step > _FINEST_STEP * max(-low, high):
+            return Steps(low, high, float(self.step))
+        if self.digits is not None and self.digits <= _FINEST_DIGITS:
+            return Digits(low, high, self.digits)
+        return None
+
     @property
     def bounds(self) -> tuple[float, float]:
         """Low and high; for a choice, those of the position in `values`."""
@@ -120,7 +165,10 @@ class Parameter(BaseModel):
         return float(self.low or 0), float(self.high or 0)
 
     def check(self, value: Any) -> Value:
-        """The value in this parameter's own type, or a ValueError that says why it is not allowed."""
+        """The value in this parameter's own type, or a ValueError that says why it is not allowed.
+
+        It may lie between two steps: a run that was made there is still a run to learn from.
+        """
         if self.values is not None:
             for allowed in self.values:
                 if choice_key(allowed) == choice_key(value):

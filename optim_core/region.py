@@ -16,6 +16,8 @@ _EQUALITY_TOLERANCE = 1e-12
 _MARGIN = 1e-11  # repairs land this far inside an inequality, so that it holds however the sum is rounded
 _NODE_LIMIT = 10_000
 _WALK_STEPS = 40
+_COARSENINGS = (0, 1, 2, 30)  # in powers of ten, for significant digits; the last spans any range
+_MOST_RUNGS = 1e7  # further from its start, the integer solver loses its footing
 
 
 class LinearRegion:
@@ -36,17 +38,26 @@ class LinearRegion:
             raise ValueError(
                 "the coefficients of a linear constraint are too large or too small; rescale them"
             )
+        self._reach = reach
         self._rows = self._matrix * self._width / reach[:, None]
         with np.errstate(over="ignore"):
             self._row_low = (self._low - self._matrix @ space.low) / reach
             self._row_high = (self._high - self._matrix @ space.low) / reach
             self._is_equality = self._row_high - self._row_low < 4 * _MARGIN
         self._tolerance = _EQUALITY_TOLERANCE * magnitude
-        anchor = self._nearest_on_grid(space.low) if space.has_discrete else self._project(space.low)
-        if anchor is None:
+        self._is_summed = np.asarray(self._matrix.any(axis=0))
+        self._grids = {place: grid for place, grid in space.grids.items() if self._is_summed[place]}
+        if (nearest := self._project(space.rounded(0.5 * space.low + 0.5 * space.high))) is None:
             raise ValueError(
                 "no point within the parameters' bounds meets all the linear constraints; "
                 "loosen a constraint or widen the bounds"
+            )
+        if (anchor := self._onto_grid(nearest)) is None:
+            names = ", ".join(space.names[place] for place in self._grids)
+            raise ValueError(
+                f"no point within the bounds was found to meet all the linear constraints with "
+                f"{names:.200} rounded to their steps; give finer steps or more decimals, "
+                "or set the constraint's low and high a little apart"
             )
         self._anchor = anchor
 
@@ -68,6 +79,10 @@ class LinearRegion:
         sums = numbers @ self._matrix.T
         return ((sums >= self._low - self._tolerance) & (sums <= self._high + self._tolerance)).all(axis=-1)
 
+    def breach(self, numbers: Floats) -> float:
+        """Zero if they are allowed; otherwise how far the sums are out, as shares of their ranges."""
+        return 0.0 if self.allows(numbers) else float(np.abs(self._breaches(numbers)).sum())
+
     def excess(self, point: Floats) -> tuple[Floats, Floats]:
         """How far an unrounded point lies beyond each finite bound, and the gradients on the unit cube."""
         numbers, rates = self._space.to_unrounded_numbers(point)
@@ -85,12 +100,8 @@ class LinearRegion:
         if ((sums >= self._low + self._tolerance) & (sums <= self._high - self._tolerance)).all():
             return numbers
         nearest = self._project(numbers)
-        if nearest is not None and self._space.has_discrete:
-            rounded = np.where(self._space.is_discrete, np.rint(nearest), nearest)
-            nearest = self._project(rounded, hold_discrete=True)
-            if nearest is None:
-                nearest = self._nearest_on_grid(numbers)
-        return self._anchor.copy() if nearest is None else nearest
+        nearest = None if nearest is None else self._onto_grid(nearest)
+        return np.where(self._is_summed, self._anchor, numbers) if nearest is None else nearest
 
     def sample(self, rng: np.random.Generator) -> Floats:
         """Numbers spread over the region's inside: repairs alone would pile a design onto its faces."""
@@ -102,9 +113,7 @@ class LinearRegion:
         on_faces = [each for numbers in tries[:4] if (each := self._project(numbers)) is not None]
         shares = (np.mean(on_faces or [self._anchor], axis=0) - space.low) / self._width
         numbers = space.low + self._width * np.clip(self._walk(shares, rng), 0.0, 1.0)
-        return self.repair(
-            np.clip(np.where(space.is_discrete, np.rint(numbers), numbers), space.low, space.high)
-        )
+        return self.repair(space.rounded(numbers))
 
     def _walk(self, shares: Floats, rng: np.random.Generator) -> Floats:
         """Hit and run (Smith 1984), along the directions that keep the equalities."""
@@ -123,10 +132,10 @@ class LinearRegion:
                 shares = shares + rng.uniform(back, ahead) * direction
         return shares
 
-    def _project(self, numbers: Floats, *, hold_discrete: bool = False) -> Floats | None:
+    def _project(self, numbers: Floats, *, hold_grid: bool = False) -> Floats | None:
         """The nearest allowed numbers, not rounded, or None if there are none."""
         space = self._space
-        free = self._matrix.any(axis=0) & ~(space.is_discrete & hold_discrete)
+        free = self._is_summed & ~(space.is_gridded & hold_grid)
         shares = (numbers - space.low) / self._width
         rows, box, now = self._rows[:, free], np.eye(free.sum()), self._rows @ shares
         normals = np.vstack([rows, -rows, box, -box])
@@ -148,27 +157,90 @@ class LinearRegion:
                     return moved
         return None
 
-    def _nearest_on_grid(self, numbers: Floats) -> Floats | None:
-        """The allowed numbers with whole integers at the least sum of distances, by integer programming."""
-        space, n = self._space, self._space.dimension
-        unit = np.where(space.is_discrete, 1.0, self._width)
-        top, start = (space.high - space.low) / unit, (numbers - space.low) / unit
-        identity = np.eye(n)
+    def _onto_grid(self, target: Floats) -> Floats | None:
+        """Allowed numbers on the grid, near allowed numbers that are not. The cheap ways come first."""
+        if not self._grids:
+            return target
+        rounded = self._space.rounded(target)
+        found = self._with_floats_to_suit(rounded)
+        if found is None:
+            found = self._with_floats_to_suit(self._stepped(rounded, target))
+        has_digits = any(self._space.parameters[place].digits for place in self._grids)
+        for coarser in _COARSENINGS if has_digits else _COARSENINGS[:1]:
+            if found is None:
+                found = self._by_integer_program(target, coarser)
+        return found
+
+    def _with_floats_to_suit(self, numbers: Floats) -> Floats | None:
+        if (self._is_summed & ~self._space.is_gridded).any():
+            return self._project(numbers, hold_grid=True)
+        return numbers if self.allows(numbers) else None
+
+    def _stepped(self, numbers: Floats, target: Floats) -> Floats:
+        """Moves one parameter at a time, for as long as that brings the sums nearer to their limits."""
+        places = np.array(list(self._grids))
+        for _ in range(2 * len(places) + 2):
+            breach = self._breaches(numbers)
+            if not breach.any():
+                break
+            spacings = np.array([grid.spacing(numbers[place]) for place, grid in self._grids.items()])
+            worst = np.abs(breach).argmax()
+            rates = self._rows[worst, places] / self._width[places]
+            cures = np.divide(-breach[worst], rates, out=np.zeros(len(places)), where=rates != 0)
+            moved = np.tile(numbers, (3 * len(places), 1))
+            moved[np.arange(len(moved)), np.tile(places, 3)] += np.concatenate([spacings, -spacings, cures])
+            moved = self._space.rounded(moved)
+            left = np.abs(self._breaches(moved)).sum(axis=1)
+            if left.min() >= np.abs(breach).sum() * (1.0 - 1e-9):
+                break
+            moved = moved[left <= left.min() * (1.0 + 1e-6)]
+            offsets = self._space.to_points(moved) - self._space.to_points(target)
+            numbers = moved[np.square(offsets).sum(axis=1).argmin()]
+        return numbers
+
+    def _breaches(self, numbers: Floats) -> Floats:
+        """How far each sum is above (+) or below (−) its limits, as a share of its range."""
+        sums = numbers @ self._matrix.T
+        beyond = sums - np.clip(sums, self._low, self._high)
+        return np.where(np.abs(beyond) > self._tolerance, beyond, 0.0) / self._reach
+
+    def _by_integer_program(self, target: Floats, coarser: int) -> Floats | None:
+        """The least sum of distances. It counts in steps from the target, so a fine grid loses no digits."""
+        space, summed = self._space, np.flatnonzero(self._is_summed)
+        start, unit, low, high = target.copy(), np.zeros(len(target)), space.low.copy(), space.high.copy()
+        for place, grid in self._grids.items():
+            start[place], unit[place], low[place], high[place] = grid.ladder(target[place], coarser)
+        longest = (unit / self._width).max()
+        unit = np.where(space.is_gridded, unit, longest * self._width)[summed]
+        rates, sums = self._matrix[:, summed] * unit, self._matrix @ start
+        scales = 1e-3 * np.abs(rates).max(axis=1)
+        rates, identity = rates / scales[:, None], np.eye(len(summed))
+        wanted, is_whole = (target - start)[summed] / unit, space.is_gridded[summed]
+        down, up = (low - start)[summed] / unit, (high - start)[summed] / unit
+        down, up = np.where(is_whole, [np.ceil(down - 1e-3), np.floor(up + 1e-3)], [down, up])
+        slack = 0.5 * self._tolerance
         solution = optimize.milp(
-            np.concatenate([np.zeros(n), unit / self._width]),
+            np.concatenate([np.zeros(len(summed)), unit / self._width[summed] / longest]),
             constraints=[
-                (np.hstack([self._rows * unit / self._width, 0 * self._rows]), self._row_low, self._row_high),
-                (np.hstack([identity, -identity]), -np.inf, start),
-                (np.hstack([identity, identity]), start, np.inf),
+                (
+                    np.hstack([rates, 0 * rates]),
+                    (self._low - slack - sums) / scales,
+                    (self._high + slack - sums) / scales,
+                ),
+                (np.hstack([identity, -identity]), -np.inf, wanted),
+                (np.hstack([identity, identity]), wanted, np.inf),
             ],
-            integrality=np.concatenate([space.is_discrete, np.zeros(n)]),
-            bounds=(0.0, np.concatenate([top, np.full(n, np.inf)])),
-            options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 0.1},
+            integrality=np.concatenate([is_whole, np.zeros(len(summed))]),
+            bounds=(
+                np.concatenate([np.maximum(down, -_MOST_RUNGS), np.zeros(len(summed))]),
+                np.concatenate([np.minimum(up, _MOST_RUNGS), np.full(len(summed), np.inf)]),
+            ),
+            options={"node_limit": _NODE_LIMIT, "mip_rel_gap": 0.5},
         )
         if solution.x is None:
             return None
-        found = space.low + unit * np.where(space.is_discrete, np.rint(solution.x[:n]), solution.x[:n])
-        return self._project(np.clip(found, space.low, space.high), hold_discrete=True)
+        start[summed] += unit * solution.x[: len(summed)]
+        return self._with_floats_to_suit(space.rounded(start))
 
 
 def _shortest_step(normals: Floats, needs: Floats) -> Floats | None:

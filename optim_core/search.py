@@ -12,6 +12,7 @@ from optim_core.space import SearchSpace
 
 _SMALLEST_NUDGE = 1e-15
 _NUDGES = 60
+_CELL_GROWTH = 1.05
 _RANDOM_TRIES = 200
 _MOST_ENUMERATED = 200_000
 
@@ -24,10 +25,11 @@ class Search:
         rng: np.random.Generator,
         budget: int,
         noisy: bool,
+        n_objectives: int = 1,
     ) -> None:
         self.space = space
         self.region = region
-        self.archive = Archive(space)
+        self.archive = Archive(space, n_objectives)
         #: The only source of randomness that an algorithm may use; it is saved with the state.
         self.rng = rng
         #: It can be raised at any time: read it when it is needed.
@@ -77,15 +79,16 @@ class Search:
     def _unused_near(self, numbers: Floats) -> Floats:
         """Growing random steps, then anywhere at all."""
         space, rng = self.space, self.rng
-        start = space.to_points(numbers)
+        start, cells = space.to_points(numbers), space.cell_widths(numbers)
+        # Beside a grid, a hair's breadth would spend a model run on nothing new.
+        least = max(min(0.01, cells[space.is_gridded].min()) if space.grids else 0.0, _SMALLEST_NUDGE)
         for attempt in range(_NUDGES):
             point = start.copy()
             for place in rng.integers(space.dimension, size=1 + attempt // 8):
-                if space.is_discrete[place]:
-                    step = (1 + attempt // 16) / space.levels[place]
+                if space.is_gridded[place]:
+                    step = cells[place] * _CELL_GROWTH**attempt
                 else:
-                    # Beside integers, a hair's breadth would spend a model run on nothing new.
-                    step = min((0.01 if space.has_discrete else _SMALLEST_NUDGE) * 4.0**attempt, 0.3)
+                    step = min(least * 4.0**attempt, 0.3)
                 point[place] += step * rng.standard_normal()
             if not self.archive.holds(nudged := self._allowed_numbers(point)):
                 return nudged
@@ -98,9 +101,10 @@ class Search:
 
     def _nearest_unused_of_grid(self, start: Floats) -> Floats:
         space = self.space
-        levels = space.levels.astype(int)
-        strides = np.cumprod(levels) // levels
-        grid = space.low + np.arange(levels.prod())[:, None] // strides % levels
+        grid = np.zeros((1, 0))
+        for axis in space.grids.values():
+            values = axis.values()
+            grid = np.column_stack([np.tile(grid, (len(values), 1)), np.repeat(values, len(grid))])
         if self.region is not None:
             grid = grid[self.region.allows(grid)]
         distances = np.square(space.to_points(grid) - start).sum(axis=1)

@@ -10,9 +10,10 @@ from optim_core.definition import Definition
 from optim_core.engine import Engine
 from optim_core.errors import StateError
 from optim_core.parameters import Value
-from optim_core.trial import Trial
+from optim_core.vectors import Singles
 
-_VERSION = 1
+# Version 2 added objectives and the lengths of folded residuals; it reads version 1 as it is.
+_VERSION = 2
 
 #: What was suggested, for the trials that were then run with other parameters.
 Suggestions = dict[int, dict[str, Value]]
@@ -20,14 +21,20 @@ Suggestions = dict[int, dict[str, Value]]
 
 def dump(engine: Engine, first_suggested: Suggestions) -> str:
     archive = engine.archive
-    trials = {id: Trial(archive, engine.space, engine.sign, id) for id in range(1, archive.size + 1)}
+    trials = {id: engine.trial(id) for id in range(1, archive.size + 1)}
     results = []
     for id in archive.finished.tolist():
         result: dict[str, Any] = {"id": id, "value": trials[id].value}
         if id in archive.constraints:
             result["constraints"] = archive.constraints[id]
+        if metrics := trials[id].metrics:
+            result["metrics"] = metrics
         if id in archive.residuals:
-            result["residuals"] = base64.b64encode(archive.residuals[id].astype("<f4").tobytes()).decode()
+            result["residuals"] = _packed(archive.residuals[id])
+            result["residual_length"] = archive.residual_lengths[id]
+        if id in archive.objective_residuals:
+            by_name = zip(engine.objectives, archive.objective_residuals[id], strict=True)
+            result["residuals"] = {name: _packed(each) for name, each in by_name if each is not None}
         if id in first_suggested:
             result["parameters"] = trials[id].parameters
         results.append(result)
@@ -47,18 +54,31 @@ def dump(engine: Engine, first_suggested: Suggestions) -> str:
 def load(text: str | bytes) -> tuple[Engine, Suggestions]:
     try:
         document = json.loads(text)
-        if document["version"] != _VERSION:
+        if document["version"] not in (1, _VERSION):
             raise ValueError("a newer release wrote it; upgrade Thalweg")
         engine = Engine(Definition.model_validate(document["definition"]), document["state"])
         for trial in document["trials"]:
             engine.add_trial(**trial)
         first_suggested = {}
         for result in document["results"]:
-            if "residuals" in result:
-                result["residuals"] = np.frombuffer(base64.b64decode(result["residuals"]), "<f4")
+            packed, length = result.pop("residuals", None), result.pop("residual_length", None)
+            if isinstance(packed, dict):
+                result["residuals"] = {name: _unpacked(each) for name, each in packed.items()}
+            elif packed is not None:
+                result["residuals"] = _unpacked(packed)
             engine.add_result(**result)
+            if length is not None:
+                engine.archive.residual_lengths[result["id"]] = length
             if "parameters" in result:
                 first_suggested[result["id"]] = document["trials"][result["id"] - 1]["parameters"]
     except (ValueError, TypeError, KeyError) as error:
         raise StateError(f"this is not a saved optimizer that can be read: {error}") from error
     return engine, first_suggested
+
+
+def _packed(vector: Singles) -> str:
+    return base64.b64encode(vector.astype("<f4").tobytes()).decode()
+
+
+def _unpacked(text: str) -> Singles:
+    return np.frombuffer(base64.b64decode(text), "<f4")

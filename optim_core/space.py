@@ -1,4 +1,4 @@
-"""The search space: the one place where scales, integers and choices meet the unit cube.
+"""The search space: the one place where scales, steps, integers and choices meet the unit cube.
 
 A point has three forms: *parameters* (a dict, as the user sees it), *numbers* (an array in the user's
 units, a choice being its position in the list) and a *point* of the unit cube, where algorithms work.
@@ -16,6 +16,8 @@ from optim_core.spelling import unknown_name
 
 # Nearer to a face than this, rounding could carry a number past its bound.
 _EDGE = 1e-12
+# A float with more values than this is searched as any float is, and only rounded at the end.
+_MOST_COARSE = 32
 
 
 class SearchSpace:
@@ -26,23 +28,46 @@ class SearchSpace:
         self.low, self.high = np.array([parameter.bounds for parameter in parameters]).T.copy()
         self.is_log = np.array([parameter.log for parameter in parameters])
         self.is_choice = np.array([parameter.type == "choice" for parameter in parameters])
-        self.is_discrete = np.array([parameter.type != "float" for parameter in parameters])
+        #: By place, for the parameters that cannot take just any float.
+        self.grids = {
+            place: grid
+            for place, parameter in enumerate(parameters)
+            if (grid := parameter.grid()) is not None
+        }
+        self.is_gridded = np.array([place in self.grids for place in range(self.dimension)])
+        counts = np.full(self.dimension, np.inf)
+        counts[list(self.grids)] = [grid.count for grid in self.grids.values()]
+        is_whole = np.array([parameter.type != "float" for parameter in parameters])
+        #: Integers, choices and coarse steps: what an algorithm must move by a whole level or not at all.
+        self.is_discrete = is_whole | (counts <= _MOST_COARSE)
         self.has_discrete = bool(self.is_discrete.any())
         self._has_log = bool(self.is_log.any())
-        self._is_plain = not (self.has_discrete or self._has_log)
-        #: How many values each parameter can take: infinity for a float.
-        self.levels = np.where(self.is_discrete, self.high - self.low + 1, np.inf)
-        #: How many points the space has, or None if it has a float.
-        self.size = math.prod(int(count) for count in self.levels) if self.is_discrete.all() else None
-        # Half a step beyond each bound gives the end values as wide a share as the others.
-        self._start = self._to_scale(self.low - 0.5 * self.is_discrete)
-        self._end = self._to_scale(self.high + 0.5 * self.is_discrete)
+        self._is_plain = not (self.grids or self._has_log)
+        self._is_unit_step = is_whole & [parameter.step is None for parameter in parameters]
+        self._other_grids = {
+            place: grid for place, grid in self.grids.items() if not self._is_unit_step[place]
+        }
+        #: How many values each discrete parameter can take; infinity for the others.
+        self.levels = np.where(self.is_discrete, counts, np.inf)
+        #: How many points the space has, or None if there is no end to them.
+        self.size = math.prod(int(count) for count in counts) if np.isfinite(counts).all() else None
+        self._start, self._end = map(self._to_scale, self._outer_bounds())
         self._span = self._end - self._start
         self._positions = {
             parameter.name: {choice_key(value): place for place, value in enumerate(parameter.values)}
             for parameter in parameters
             if parameter.values is not None
         }
+
+    def _outer_bounds(self) -> tuple[Floats, Floats]:
+        """Half a step beyond each bound gives the end values as wide a share as the others."""
+        low, high = self.low.copy(), self.high.copy()
+        for place in np.flatnonzero(self.is_discrete).tolist():
+            grid = self.grids[place]
+            below = min(grid.spacing(grid.first), grid.first if self.is_log[place] else math.inf)
+            low[place] = min(low[place], grid.first - 0.5 * below)
+            high[place] = max(high[place], grid.last + 0.5 * grid.spacing(grid.last))
+        return low, high
 
     def _to_scale(self, numbers: Floats) -> Floats:
         return np.log(numbers, out=numbers.copy(), where=self.is_log) if self._has_log else numbers
@@ -61,9 +86,23 @@ class SearchSpace:
             np.exp(numbers, out=numbers, where=self.is_log)
             # exp(log(x)) can miss x, and a value on a bound should be that bound.
             numbers = np.where(points == 0.0, self.low, np.where(points == 1.0, self.high, numbers))
+        return self.rounded(numbers)
+
+    def rounded(self, numbers: Floats) -> Floats:
+        """The nearest numbers that are within bounds and on the grid."""
+        numbers = np.minimum(np.maximum(numbers, self.low), self.high)
         if self.has_discrete:
-            np.rint(numbers, out=numbers, where=self.is_discrete)
-        return np.minimum(np.maximum(numbers, self.low), self.high)
+            np.rint(numbers, out=numbers, where=self._is_unit_step)
+        for place, grid in self._other_grids.items():
+            numbers[..., place] = grid.nearest(numbers[..., place])
+        return numbers
+
+    def cell_widths(self, numbers: Floats) -> Floats:
+        """The way in the unit cube from these numbers to their neighbours on the grid; 0 for a float."""
+        further = numbers.copy()
+        for place, grid in self.grids.items():
+            further[place] += grid.spacing(numbers[place])
+        return self.to_points(further) - self.to_points(numbers)
 
     def to_unrounded_numbers(self, point: Floats) -> tuple[Floats, Floats]:
         """The numbers as a smooth function of the point, and their derivatives."""
@@ -75,8 +114,8 @@ class SearchSpace:
         return (self._to_scale(numbers) - self._start) / self._span
 
     def snap(self, points: Floats) -> Floats:
-        """The points as they would be run: inside the cube, integers and choices rounded."""
-        if self.has_discrete:
+        """The points as they would be run: inside the cube, and on the grid."""
+        if self.grids:
             return self.to_points(self.to_numbers(points))
         return np.clip(points, 0.0, 1.0)
 

@@ -1,22 +1,47 @@
 """One trial as the user sees it."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from optim_core import pareto
 from optim_core.archive import Archive
 from optim_core.parameters import Value
 from optim_core.space import SearchSpace
 
 
 class Trial:
-    """A view of one row of the archive, in the user's units and sign. It shows the result once told."""
+    """One run of the model, in your units and sign. An `Optimizer` makes it; it shows the result once told.
 
-    __slots__ = ("_archive", "_sign", "_space", "id")
+    >>> from optim_core import Optimizer
+    >>> optimizer = Optimizer(parameters=[{"name": "gates", "type": "int", "low": 1, "high": 6}], budget=5)
+    >>> trial = optimizer.ask()
+    >>> trial.id, trial.state, list(trial.parameters)
+    (1, 'pending', ['gates'])
+    >>> optimizer.tell(trial.id, 12.5, constraints={"depth": 0.2})
+    >>> trial.state, trial.value, trial.feasible
+    ('completed', 12.5, False)
 
-    def __init__(self, archive: Archive, space: SearchSpace, sign: float, id: int) -> None:
-        self._archive, self._space, self._sign = archive, space, sign
+    Attributes:
+        id: Counts from 1. Give it to `Optimizer.tell`.
+        parameters: The values to run, by name.
+        x: The same as an array, in the parameters' order.
+        origin: The move that proposed it.
+        state: "pending", "completed" or "failed".
+        value: None unless it is completed, and with several objectives.
+        metrics: With several objectives, their values by name.
+        constraints: As told.
+        feasible: Completed, with every constraint reported and none above zero.
+    """
+
+    __slots__ = ("_archive", "_objectives", "_sign", "_space", "id")
+
+    def __init__(
+        self, archive: Archive, space: SearchSpace, sign: float, id: int, objectives: Mapping[str, str]
+    ) -> None:
+        self._archive, self._space, self._sign, self._objectives = archive, space, sign, objectives
         self.id = id
 
     @property
@@ -32,7 +57,6 @@ class Trial:
 
     @property
     def origin(self) -> str:
-        """The move that proposed it."""
         return self._archive.origins[self.id]
 
     @property
@@ -43,7 +67,18 @@ class Trial:
 
     @property
     def value(self) -> float | None:
-        return self._sign * self._archive.values.item(self.id) if self.state == "completed" else None
+        has_value = self.state == "completed" and not self._objectives
+        return self._sign * self._archive.values.item(self.id) if has_value else None
+
+    @property
+    def metrics(self) -> dict[str, float]:
+        if self.state != "completed":
+            return {}
+        costs = self._archive.costs[self.id].tolist()
+        return {
+            name: pareto.sign(direction) * costs[place]
+            for place, (name, direction) in enumerate(self._objectives.items())
+        }
 
     @property
     def constraints(self) -> dict[str, float]:
@@ -51,10 +86,8 @@ class Trial:
 
     @property
     def feasible(self) -> bool:
-        """Completed, with no constraint above zero."""
         return self._archive.feasible(self.id)
 
     def __repr__(self) -> str:
-        return (
-            f"Trial(id={self.id}, parameters={self.parameters}, value={self.value}, origin={self.origin!r})"
-        )
+        result = f"metrics={self.metrics}" if self._objectives else f"value={self.value}"
+        return f"Trial(id={self.id}, parameters={self.parameters}, {result}, origin={self.origin!r})"

@@ -43,6 +43,10 @@ class Algorithm(ABC, Generic[OptionsT, StateT]):
     fits_models: ClassVar[bool] = True
     #: Only then does the archive hold residual vectors.
     uses_residuals: ClassVar[bool] = False
+    #: Only then does the archive hold series.
+    uses_series: ClassVar[bool] = False
+    #: If not, a definition with a choice among its parameters is refused.
+    takes_choices: ClassVar[bool] = True
 
     def __init__(self, options: OptionsT, search: Search, state: StateT | None = None) -> None:
         """Called at the first ask with no state, or on a reload, when the archive may still be filling."""

@@ -4,6 +4,7 @@ from typing import Any
 
 from optim_core.algorithms import auto, candidate_search, shuffled_complex, simplex
 from optim_core.algorithms.base import Algorithm
+from optim_core.algorithms.front.pa_dds import PADDS
 from optim_core.algorithms.random_search import RandomSearch
 
 DEFAULT_ALGORITHM = "auto"
@@ -13,8 +14,15 @@ _CLASSES: tuple[type[Algorithm[Any, Any]], ...] = (
     *simplex.ALGORITHMS,
     *candidate_search.ALGORITHMS,
     *shuffled_complex.ALGORITHMS,
+    PADDS,
     RandomSearch,
 )
 ALGORITHMS: dict[str, type[Algorithm[Any, Any]]] = {
     algorithm.options_model.model_fields["name"].default: algorithm for algorithm in _CLASSES
+}
+#: What each name runs in a session with several objectives. The other names are refused there.
+FRONT_ALGORITHMS: dict[str, type[Algorithm[Any, Any]]] = {
+    "auto": RandomSearch,
+    "pa-dds": PADDS,
+    "random": RandomSearch,
 }

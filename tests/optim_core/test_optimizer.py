@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from optim_core import Optimizer, StateError, archive, minimize
+from optim_core import Optimizer, StateError, minimize, vectors
 from optim_core.algorithms.random_search import RandomSearch
 from optim_core.surrogates.rbf import ArchiveRBF
 
@@ -82,7 +82,7 @@ def test_the_simplex_goes_on_without_its_rbf(algorithm, monkeypatch, caplog):
 
 
 def test_only_the_best_residuals_stay_in_memory(monkeypatch):
-    monkeypatch.setattr(archive, "MAX_RESIDUALS_HELD", 300)
+    monkeypatch.setattr(vectors, "_MOST_BYTES", 1200)
     optimizer = Optimizer([(0, 1)], budget=1)
     for x in np.random.default_rng(1).permutation(100):
         optimizer.add([x / 100], x, residuals=np.full(10, x))

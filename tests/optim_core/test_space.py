@@ -42,7 +42,7 @@ def test_any_point_gives_valid_parameters_that_encode_back(point):
     numbers = SPACE.to_numbers(np.array(point))
     parameters = SPACE.parameters_of(numbers)
     assert SPACE.check(parameters) == parameters
-    assert SPACE.to_numbers(SPACE.encode(parameters)) == pytest.approx(numbers)
+    assert SPACE.to_numbers(SPACE.to_points(SPACE.numbers_of(parameters))) == pytest.approx(numbers)
 
 
 @pytest.mark.parametrize("design", [latin_hypercube, symmetric_latin_hypercube])

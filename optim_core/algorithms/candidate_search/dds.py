@@ -35,12 +35,17 @@ class DDS(Algorithm[DDSOptions, DDSState]):
 
     def propose(self) -> int:
         state = self.state
-        if state.centre is None or not state.design.all_issued(self.search):
+        if not state.design.all_issued(self.search) or (centre := self.centre()) is None:
             return state.design.submit_next(self.search)
-        centre = self.archive.points[state.centre]
-        point = self._neighbourhood.point(centre, self.options.step_size, self._probability())
+        point = self._neighbourhood.point(
+            self.archive.points[centre], self.options.step_size, self._probability()
+        )
         state.iterations += 1
         return self.search.submit(point, "perturbation")
+
+    def centre(self) -> int | None:
+        """The trial to perturb next."""
+        return self.state.centre
 
     def _probability(self) -> float:
         return perturbation_probability(self.state.iterations, self.search.budget - self.archive.spent)

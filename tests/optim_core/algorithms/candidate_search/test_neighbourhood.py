@@ -60,7 +60,7 @@ def test_a_single_point_always_moves_in_some_coordinate():
 def test_a_tiny_step_still_reaches_the_next_integers_and_every_choice(probability):
     pumps = {"name": "pumps", "type": "int", "low": 1, "high": 50}
     search = search_over([pumps, {"name": "pipe", "type": "choice", "values": list("abcdefghij")}])
-    centre = search.space.encode({"pumps": 20, "pipe": "a"})
+    centre = search.space.to_points(search.space.numbers_of({"pumps": 20, "pipe": "a"}))
     candidates = centre + Neighbourhood(search).offsets(centre, 1e-6, probability, 1000)
     assert candidates == pytest.approx(search.space.snap(candidates), abs=1e-6)
     numbers = search.space.to_numbers(candidates)
