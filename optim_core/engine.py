@@ -248,8 +248,9 @@ class Engine:
             return self._algorithm.propose()
         except SpaceExhausted:
             raise
-        except Exception:
-            logger.warning("%s failed; trying a random step", self._name, exc_info=True)
+        except Exception as error:
+            how = "numerically" if isinstance(error, np.linalg.LinAlgError | ArithmeticError) else "by a bug"
+            logger.warning("%s failed %s; trying a random step", self._name, how, exc_info=True)
             # A trial that was submitted before the fault is sound, and would otherwise wait for ever.
             return archive.size if archive.size > size else self._submit_fallback()
 
