@@ -8,7 +8,7 @@ import re
 import shlex
 import shutil
 import sys
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +25,7 @@ _BUILT_IN = ("python", "study", "run", "trial")
 # No parameter can have this name, whereas one may be called "run".
 _RUN_FOLDER = "\0run"
 _SHELL_OPERATOR = re.compile(r"[12]?>>?|<|\|\|?|&&|2>&1")
-_WORD = re.compile(r"""(?:"[^"]*+"|'[^']*+'|[^\s"'])++""")
+_WORD = re.compile(r"""(?:"[^"]*+"|'[^']*+'|\S)++""")
 _ERROR_LINES, _ERROR_CHARACTERS = 20, 1500
 
 
@@ -38,6 +38,7 @@ class Command(Program):
     def __init__(self, section: Section, setup: Setup) -> None:
         self._section = section
         self._setup = setup
+        self._accepted = _exit_codes(section)
         self.scripts: dict[str, Path] = {}
         items = section.items("command")
         is_several = bool(items) and all(isinstance(item, list) for item in items)
@@ -110,11 +111,14 @@ class Command(Program):
         return self._in_copy(from_study) if is_file(from_study) or is_made else word
 
     def by_hand(self, run: Run) -> list[str]:
-        return ["To run it, in this folder:", *(f"  {shlex.join(step)}" for step in self._arguments(run))]
+        return [
+            "To run it, in the model's folder:",
+            *(f"  {shlex.join(step)}" for step in self._arguments(run)),
+        ]
 
     def execute(self, run: Run) -> None:
         for arguments in self._arguments(run):
-            run_command(arguments, run, self._setup.environment)
+            run_command(arguments, run, self._setup.environment, accepted=self._accepted)
 
     def _arguments(self, run: Run) -> list[list[str]]:
         built_in = (sys.executable, str(self._setup.workspace.base), str(run.folder), run.trial)
@@ -124,6 +128,15 @@ class Command(Program):
             _RUN_FOLDER: str(run.folder),
         }
         return [[word.text(values) for word in step] for step in self._steps]
+
+
+def _exit_codes(section: Section) -> set[int]:
+    codes = section.items("exit_codes")
+    if not all(type(code) is int and code >= 0 for code in codes):
+        raise section.error(
+            "exit_codes", "must list whole numbers of zero or more", "Write exit_codes = [1]."
+        )
+    return {0, *codes}
 
 
 def _is_word(word: object) -> bool:
@@ -157,6 +170,7 @@ def run_command(
     run: Run,
     environment: Mapping[str, str],
     after: Callable[[ProcessTree], None] | None = None,
+    accepted: Collection[int] = (0,),
 ) -> None:
     """Run to the end. `after` can wait for what the program has left running."""
     program = Path(arguments[0]).name
@@ -166,7 +180,7 @@ def run_command(
     tree = _start(arguments, run, {**environment, "THALWEG_TRIAL": str(run.trial), "PWD": str(run.folder)})
     try:
         run.watch.wait(tree.exited.wait)
-        if tree.process.returncode != 0:
+        if tree.process.returncode not in accepted:
             raise run.watch.failure(program, tree.process.returncode)
         if after:
             after(tree)
@@ -189,11 +203,24 @@ def _start(arguments: Sequence[str], run: Run, environment: Mapping[str, str]) -
             if code == errno.ETXTBSY:
                 run.watch.pause()
                 continue
+            if code == errno.ENOEXEC and (interpreter := _interpreter(Path(arguments[0]))):
+                arguments = [interpreter, *arguments]
+                continue
             hint = "; a script needs a first line such as #!/bin/sh, with Unix line ends"
             is_script = code in (errno.ENOEXEC, errno.ENOENT) and is_file(Path(arguments[0]))
             raise ModelError(
                 f"{Path(arguments[0]).name} cannot be started: {error}{hint * is_script}"
             ) from None
+
+
+def _interpreter(script: Path) -> str | None:
+    """For a script with no #! line, which a shell would run too."""
+    with script.open("rb") as file:
+        start = file.read(4096)
+    if script.suffix.lower() == ".py":
+        return sys.executable
+    is_for_windows = script.suffix.lower() in (".bat", ".cmd") or b"\r" in start
+    return None if is_for_windows or b"\0" in start or sys.platform == "win32" else "/bin/sh"
 
 
 def last_words(folder: Path) -> str:

@@ -21,13 +21,14 @@ from thalweg.models.reading import outputs
 from thalweg.models.run import Program, Run, Setup
 from thalweg.models.section import Section
 from thalweg.models.writing.fields import FormatField
-from thalweg.models.writing.templates import BRACES, Slot, Source, Template, parse_template
+from thalweg.models.writing.templates import BRACES, Slot, Source, Template, is_pest, parse_template
 from thalweg.models.writing.values import Values
 from thalweg.result import Result
 from thalweg.tables.text import read_bytes
 
 KEYS = (
     *("timeout", "environment", "templates", "parameters_file", "fixed", "derived", "scaling"),
+    "exit_codes",
     *workspace.KEYS,
     *outputs.KEYS,
 )
@@ -42,6 +43,8 @@ log = logging.getLogger(__name__)
 class FolderModel(Model):
     def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
         self._section, self._kind = section, kind
+        if kind != "command" and "exit_codes" in section:
+            raise section.error("exit_codes", f"does not go with {kind}", "Remove it.")
         self._timeout = section.number("timeout", math.inf, above=0)
         # WEAP keeps its areas in a folder of its own.
         self._workspace = workspace.Workspace(section, is_copied=kind != "weap" or "directory" in section)
@@ -67,6 +70,7 @@ class FolderModel(Model):
             self._values.check_fit()
         self._check_all_are_used(kind)
         self._workspace.check_size()
+        self._workspace.reach_mentioned(self._outlines())
         self._hosts = HostPool(section.base, setup.environment)
 
     def _add_file(self, section: Section, key: str, target: str, template: Template) -> None:
@@ -76,6 +80,9 @@ class FolderModel(Model):
             )
         self._files[self._workspace.leave_out(target)] = template
         self._values.place(template.slots)
+
+    def _outlines(self) -> dict[str, bytes]:
+        return {target: one.outline().encode(errors="replace") for target, one in self._files.items()}
 
     def _check_all_are_used(self, kind: str) -> None:
         unused = [name for name in self._values.parameters if name not in self._values.used]
@@ -104,7 +111,7 @@ class FolderModel(Model):
         }
         files = space.files() | {name: space.directory / name for name in self._program.files}
         if space.base.is_relative_to(space.directory):
-            inputs = [one.outline().encode(errors="replace") for one in self._files.values()]
+            inputs = self._outlines().values()
             scripts = map(versions.content, self._program.scripts.values())
             files = versions.reached(files, [table[kind], *self._program.files], [*inputs, *scripts])
         settings = versions.of_settings(table, (kind, "templates", "fixed", "derived", "scaling"))
@@ -120,17 +127,22 @@ class FolderModel(Model):
     ) -> Result | None:
         settled, watch = self._values.settle(parameters), Watch(threading.Event(), self._timeout)
         with handover.new_folder(folder) as folder:
-            self._workspace.fill(folder, lambda: None, links=False)
-            applied = Run(0, folder, watch, self._hosts, settled.written, dict(settled.meant), tell)
+            inner = self._workspace.fill(folder, lambda: None, links=False)
+            applied = Run(0, inner, watch, self._hosts, settled.written, dict(settled.meant), tell)
             self._write(applied)
             steps = self._program.by_hand(applied)
+            if inner != folder:
+                steps.insert(
+                    0,
+                    f"The model's folder is {inner.relative_to(folder)}, with the inputs that lie above it.",
+                )
             handover.write_note(folder, settled.meant, steps)
         for line in steps:
             tell(line)
         try:
             return self._execute(applied) if run else None
         except (ModelError, FormatError, OSError) as error:
-            raise ModelError(f"{error}\n{last_words(folder)}".strip()) from None
+            raise ModelError(f"{error}\n{last_words(inner)}".strip()) from None
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
         return self._run(parameters, trial, Watch(stop, self._timeout), None)
@@ -169,6 +181,10 @@ class FolderModel(Model):
 
     def _failure(self, run: Run, error: Exception) -> ModelError:
         parts = [str(error), last_words(run.folder)]
+        if large := self._workspace.too_large:
+            parts.append(
+                f"The model's files name {large[0]}, which is not copied. If it is needed, add it to include."
+            )
         if kept := self._workspace.keep_failed(run.folder):
             parts.append(f"The run's folder is kept: {kept}")
         return ModelError("\n".join(filter(None, parts)))
@@ -217,7 +233,7 @@ def _template(section: Section, setup: Setup) -> Template:
         data = read_bytes(path, name, _MAX_TEMPLATE_BYTES)
         source = Source.decode(data, name, section.text("encoding", "") or None)
         template = parse_template(source, setup.values.names, delimiters, point=section.flag("point", True))
-    if not template.slots:
+    if not template.slots and not is_pest(source):
         fix = "Mark each value like {name}, or start a PEST template with a line like 'ptf ~'."
         raise section.error("source", f"{name} has no place for a value", fix)
     return template
@@ -234,6 +250,9 @@ def _show(target: str, template: Template, run: Run, tell: Callable[[str], None]
     tell(f"Wrote {target}")
     for slot in slots[:_SHOWN_SLOTS]:
         change = {"add": f"{slot.original:g} + ", "multiply": f"{slot.original:g} * "}.get(slot.operation, "")
-        tell(f"  {change}{slot.name} as {slot.text(run.written)!r}  ({slot.where})")
+        limited = ", at its limit" * (
+            slot.operation != "value" and float(slot.text(run.written)) in slot.limits
+        )
+        tell(f"  {change}{slot.name} as {slot.text(run.written)!r}{limited}  ({slot.where})")
     if len(slots) > _SHOWN_SLOTS:
         tell(f"  and {len(slots) - _SHOWN_SLOTS} more")

@@ -7,7 +7,7 @@ from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from thalweg.models.host import HostPool
 from thalweg.models.processes import Watch
@@ -16,6 +16,9 @@ from thalweg.models.workspace import Workspace
 from thalweg.models.writing.fields import Value
 from thalweg.models.writing.templates import Template
 from thalweg.models.writing.values import Values
+
+if TYPE_CHECKING:
+    from thalweg.tables import Table
 
 STDOUT, STDERR = "thalweg-stdout.txt", "thalweg-stderr.txt"
 
@@ -52,6 +55,8 @@ class Series:
     origin: str
     values: Sequence[float]
     times: Sequence[datetime] | Sequence[float] | None = None
+    labels: Sequence[str] | None = None
+    """The names of the places, where the values are one a place and not one a time."""
 
 
 Reader = Callable[[Run], Series]
@@ -83,6 +88,12 @@ class Program(ABC):
     def reader(self, section: Section) -> Reader:
         """For a table of output that asks the program for a result by name."""
         raise section.error("", "a command has no results of its own", "Read them from a file.")
+
+    def reader_at(self, section: Section, places: Table, labels: Sequence[str]) -> Reader:
+        """For a result at each row of a table that says where, such as high-water marks."""
+        raise section.error(
+            "", "cannot be asked for a table of places", "Read them from a file, with `place`."
+        )
 
     def check_files(self, written: Sequence[str]) -> None:  # noqa: B027
         """Called once, with every file that will be written before a run."""

@@ -4,22 +4,24 @@ from __future__ import annotations
 
 import contextlib
 import fnmatch
+import glob
 import itertools
 import os
 import platform
+import posixpath
 import re
 import shutil
 import stat
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
 from thalweg.errors import ModelError
-from thalweg.models import handover
+from thalweg.models import above, handover
 from thalweg.models.section import Section, suggestion
 
-KEYS = ("directory", "exclude", "link", "runs", "keep_failed", "keep_all")
+KEYS = ("directory", "include", "exclude", "link", "runs", "keep_failed", "keep_all")
 
 _NEVER_COPIED = (".thalweg", "thalweg.db*", ".git", "__pycache__")
 # A study's own folder is copied unasked only if it is small: it may be somebody's home.
@@ -81,6 +83,47 @@ class Workspace:
         self._outputs: set[str] = set()
         self._owner = f"{_machine()}-"
         self._is_swept = False
+        self._above: set[str] = set()
+        self._nesting = Path()
+        self.too_large: list[str] = []
+        """Folders above the model's that its files name, and that are not copied unasked."""
+        for text in section.texts("include"):
+            if not self.reach(text):
+                problem = f"{text!r} is not a file or folder above {self.directory}"
+                raise section.error("include", problem, 'Write its path from there, like "../forcing".')
+
+    def reach(self, relative: str, *, link: bool = False) -> bool:
+        """Give each run this input too, at the same path from the model's folder. False if there is none.
+
+        The copy then lies as deep within the run's folder as is needed, under its own name.
+        """
+        relative = posixpath.normpath(relative.replace("\\", "/"))
+        path, real = find_path(self.directory, relative), self.directory.resolve()
+        depth = relative.split("/").count("..")
+        if not 0 < depth < len(real.parts) or not (is_file(path) or is_folder(path)):
+            return False
+        self._nesting = Path(*real.parts[-max(depth, len(self._nesting.parts)) :])
+        if not path.resolve().is_relative_to(real) or path.is_symlink():
+            self._above.add(path.relative_to(self.directory).as_posix())
+            self._linked += [glob.escape(relative.casefold())] * link
+        return True
+
+    def reach_mentioned(self, written: Mapping[str, bytes]) -> None:
+        """Whatever the model's files, or those that will be written, name through `..`."""
+        if not self._is_copied:
+            return
+        for name, data in itertools.chain(written.items(), above.texts(self.files())):
+            for relative in sorted(above.mentions(name, data)):
+                path = find_path(self.directory, relative)
+                is_given = any(
+                    f"{relative}/".startswith(f"{one}/") for one in (*self._above, *self.too_large)
+                )
+                if is_given or self.base.resolve().is_relative_to(os.path.realpath(path)):
+                    continue
+                if is_folder(path) and not above.is_small(path):
+                    self.too_large.append(relative)
+                else:
+                    self.reach(relative)
 
     def source(self, section: Section, key: str) -> Path:
         """A file that is read once, before any run: beside the study, or else in the model's folder."""
@@ -126,14 +169,14 @@ class Workspace:
     def _is_left_behind(self, relative: Path) -> bool:
         path = self.directory / relative
         is_environment = is_file(path / "pyvenv.cfg") or is_folder(path / "conda-meta")
-        is_ours = path == self._runs or is_file(path / handover.NOTE)
+        is_ours = Path(os.path.normpath(path)) == self._runs or is_file(path / handover.NOTE)
         return is_environment or is_ours or _matches(relative.as_posix().casefold(), self._excluded)
 
     def files(self) -> dict[str, Path]:
         """The files that a run starts with, by their path in its folder."""
         found = {}
         with contextlib.suppress(OSError):
-            for entry, relative, _ in itertools.islice(self._entries(links=False), _LISTED_FILES):
+            for entry, relative, _ in itertools.islice(self._all_entries(links=False), _LISTED_FILES):
                 if entry.is_file() and not _matches(relative.casefold(), _CLUTTER):
                     found[relative] = Path(entry.path)
         return found
@@ -155,15 +198,24 @@ class Workspace:
                     "directory", problem, 'Name the model\'s own folder, or write "." to agree.'
                 )
 
+    def _all_entries(self, *, links: bool) -> Iterator[tuple[os.DirEntry[str], str, bool]]:
+        yield from self._entries(links=links)
+        for relative in sorted(self._above):
+            if not any(parent.as_posix() in self._above for parent in PurePosixPath(relative).parents):
+                folder, _, name = (
+                    f"{relative}/".rpartition("/") if relative.endswith("..") else relative.rpartition("/")
+                )
+                yield from self._entries(f"{folder}/", (self.directory.resolve(),), links=links, only=name)
+
     def _entries(
-        self, prefix: str = "", above: tuple[Path, ...] = (), *, links: bool = True
+        self, prefix: str = "", within: tuple[Path, ...] = (), *, links: bool = True, only: str = ""
     ) -> Iterator[tuple[os.DirEntry[str], str, bool]]:
         """What goes into a copy, each folder before its contents, and whether it is only linked."""
         real = (self.directory / prefix).resolve()
-        if real in above or not self._is_copied:
+        if real in within or not self._is_copied:
             return
         with os.scandir(self.directory / prefix) as scan:
-            entries = list(scan)
+            entries = [entry for entry in scan if only in ("", entry.name)]
         for entry in entries:
             relative = prefix + entry.name
             folded = relative.casefold()
@@ -179,7 +231,7 @@ class Workspace:
                 yield entry, relative, False
             elif entry.is_dir():
                 yield entry, relative, False
-                yield from self._entries(relative + "/", (*above, real), links=links)
+                yield from self._entries(relative + "/", (*within, real), links=links)
 
     def create(self, trial: int, check_stop: Callable[[], None]) -> Path:
         folder = None
@@ -191,20 +243,32 @@ class Workspace:
                     prefix=f"trial-{trial}-", suffix=f".{self._owner}{os.getpid()}", dir=self._runs
                 )
             )
-            self.fill(folder, check_stop)
+            return self.fill(folder, check_stop)
         except BaseException as error:
             if folder:
                 _remove(folder)
             if not isinstance(error, OSError):
                 raise
             raise ModelError(f"the model's folder cannot be copied to {self._runs}: {error}") from None
+
+    def fill(self, folder: Path, check_stop: Callable[[], None], *, links: bool = True) -> Path:
+        """Gives the place of the model's own folder within this one."""
+        folder /= self._nesting
+        folder.mkdir(parents=True, exist_ok=True)
+        for entry, relative, is_linked in self._all_entries(links=links):
+            check_stop()
+            target = Path(os.path.normpath(folder / relative))
+            if relative.startswith("../"):
+                target.parent.mkdir(parents=True, exist_ok=True)
+                if os.path.lexists(target) and not entry.is_dir():  # Reached by two paths.
+                    continue
+            with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
+                _copy(entry, target, is_linked and not target.exists())
         return folder
 
-    def fill(self, folder: Path, check_stop: Callable[[], None], *, links: bool = True) -> None:
-        for entry, relative, is_linked in self._entries(links=links):
-            check_stop()
-            with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
-                _copy(entry, folder / relative, is_linked)
+    def _whole(self, folder: Path) -> Path:
+        """The run's folder, around its copy of the model's."""
+        return (folder, *folder.parents)[len(self._nesting.parts)]
 
     def _sweep(self) -> None:
         """Remove what a killed worker on this machine left behind."""
@@ -219,9 +283,10 @@ class Workspace:
                 _remove(folder)
 
     def discard(self, folder: Path) -> None:
-        _remove(folder)
+        _remove(self._whole(folder))
 
     def finish(self, folder: Path) -> None:
+        folder = self._whole(folder)
         if self._keep_all:
             _rename(folder, folder.stem)
         else:
@@ -229,6 +294,7 @@ class Workspace:
 
     def keep_failed(self, folder: Path) -> Path | None:
         """Keep the newest failed runs for a person to look at."""
+        folder = self._whole(folder)
         if self._keep_failed == 0 and not self._keep_all:
             _remove(folder)
             return None
@@ -239,11 +305,11 @@ class Workspace:
             others.sort(key=lambda other: other.stat().st_mtime_ns, reverse=True)
             for old in [] if self._keep_all else others[self._keep_failed - 1 :]:
                 _remove(old)
-        return kept
+        return kept / self._nesting
 
     def keep_checked(self, folder: Path) -> Path:
         _remove(self._runs / "thalweg-check")
-        return _rename(folder, "thalweg-check")
+        return _rename(self._whole(folder), "thalweg-check") / self._nesting
 
 
 def _machine() -> str:
@@ -272,7 +338,7 @@ def _copy(entry: os.DirEntry[str], target: Path, is_linked: bool) -> None:
         else:
             _hard_link(entry.path, str(target))
     elif entry.is_dir():
-        target.mkdir()
+        target.mkdir(exist_ok=True)
     else:
         # With its times, by which some models judge what to recompute; writable, whatever the original is.
         status = entry.stat()

@@ -123,6 +123,38 @@ def test_several_commands_a_json_file_and_the_environment(tmp_path, monkeypatch)
     assert json.loads((tmp_path / "seen").read_text()) == {"k": 0.1, "mode": "fast", "twice": 0.2}
 
 
+def test_only_the_listed_exit_codes_are_accepted(tmp_path):
+    with load(tmp_path, {"command": ["sh", "-c", "echo 7; exit {k:d}"], "exit_codes": [1]}) as model:
+        assert run(model, k=0).value == run(model, k=1).value == 7
+        with pytest.raises(ModelError, match="exit code 2"):
+            run(model, k=2)
+
+
+def test_inputs_above_the_folder_are_copied_along(tmp_path):
+    script = """
+        cat "../the rain.dat" ../../soils/a ../m/own $(printf .)./listed/b | wc -l
+        echo changed | tee "../the rain.dat" ../../soils/a ../listed/b > /dev/null
+    """
+    inputs = dict.fromkeys(["x/the rain.dat", "soils/a", "x/m/own", "x/listed/b", "x/unnamed"], "1\n")
+    write(tmp_path, inputs | {"x/m/run.sh": script})
+    table = {"command": ["sh", "run.sh", "{k}"], "directory": "x/m", "include": "../listed"}
+    with load(tmp_path, table) as model:
+        assert run(model).value == 4
+        assert model.apply({"k": 1}, tmp_path / "best", run=True, tell=print).value == 4
+        assert "../the rain.dat" in model.version()
+    assert {(tmp_path / name).read_text() for name in inputs} == {"1\n"}
+    assert (tmp_path / "best/x/m/run.sh").exists() and not (tmp_path / "best/x/unnamed").exists()
+    assert kept(tmp_path) == []
+
+
+def test_a_large_folder_above_is_named_when_the_run_fails(tmp_path):
+    write(tmp_path, {f"big/{n}": "" for n in range(501)} | {"m/run.sh": "ls ../big && echo 1"})
+    table = {"command": ["sh", "run.sh", "{k}"], "directory": "m"}
+    with pytest.raises(ModelError, match=r"name \.\./big, .* add it to include"):
+        run_once(tmp_path, table)
+    assert run_once(tmp_path, table | {"include": "../big", "link": "big"}).value == 1
+
+
 def test_a_stale_output_is_never_read(tmp_path):
     write(tmp_path, {"model/OUT.txt": "1"})
     table = {"command": ["true", "{k}"], "directory": "model", "output": {"file": "out.txt"}}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import math
 import re
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -27,11 +28,14 @@ class Slot:
     where: str
     operation: str = "value"
     original: float = 0.0
+    limits: tuple[float, float] = (-math.inf, math.inf)
+    """A sum or a product is kept within these."""
 
     def text(self, written: Mapping[str, Value]) -> str:
         value: Value | None = written[self.name]
         if self.operation != "value" and isinstance(value, int | float):
             changed = self.original + value if self.operation == "add" else self.original * value
+            changed = min(max(changed, self.limits[0]), self.limits[1])
             value = fitted(float(f"{changed:.15g}"), [self.field])
         if value is None or (text := self.field.text(value)) is None:
             raise self.misfit(written[self.name])
@@ -105,6 +109,10 @@ def with_slots(source: Source, places: Iterable[tuple[int, int, Slot]]) -> Templ
         parts += [source.text[position:start], slot]
         position, last = end, slot
     return Template([*parts, source.text[position:]], source.encoding, source.mark)
+
+
+def is_pest(source: Source) -> bool:
+    return _PEST_HEADER.match(source.text.lstrip()[:200]) is not None
 
 
 def parse_template(

@@ -175,4 +175,16 @@ PIECES = [
 def test_any_bytes_give_a_file_or_our_error(data):
     with contextlib.suppress(FormatError, ModelError):
         written, _ = fill(data, {"k": 0.25})
-        assert written == data or b"{" in data or b"p" in data.lower()
+        source = Source.decode(data, "in.tpl")
+        assert written == data or re.search(r"(?is)\A\s*[pj]tf|\{.*k.*\}|\{\{.+\}\}", source.text)
+
+
+@given(
+    st.lists(
+        st.sampled_from(["{k}", "{k:.3f}", "{{k}}", "ptf", "p", "~k~", "{ }", "é", " ", "\r\n"]), max_size=8
+    )
+)
+def test_only_placeholders_change(pieces):
+    filled = {"{k}": "0.25", "{k:.3f}": "0.250", "{{k}}": "{k}"}
+    written, _ = fill("".join(["x", *pieces]).encode(), {"k": 0.25})
+    assert written.decode() == "".join(["x", *(filled.get(piece, piece) for piece in pieces)])
