@@ -85,7 +85,8 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
     """Write a commented study file, or convert a PEST case."""
-    from thalweg.models.pest.conversion import convert, toml
+    from thalweg.models.converting import toml
+    from thalweg.models.pest.conversion import convert
 
     if study_file.suffix.lower() == ".pst":
         raise ThalwegError(f"{study_file} would be the file to write; to convert it, use --from {study_file}")

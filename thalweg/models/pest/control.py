@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from thalweg.errors import FormatError
-from thalweg.models.command import split_command
 from thalweg.models.workspace import find_path
 from thalweg.tables import read_table
 from thalweg.tables.numbers import finite_number, plain_number
@@ -35,8 +34,27 @@ _EXTERNAL_COLUMNS = {
     "model input": ("pest_file", "model_file"),
     "model output": ("pest_file", "model_file"),
 }
+_ALIASES = {
+    "parnme": "name",
+    "partrans": "transform",
+    "parchglim": "change_limit",
+    "parval1": "value",
+    "parlbnd": "lower_bound",
+    "parubnd": "upper_bound",
+    "pargp": "group",
+    "obsnme": "name",
+    "obsval": "value",
+    "obgnme": "group",
+    "pilbl": "name",
+}
 _EXTERNAL_DEFAULTS = {"parchglim": "factor", "pargp": "all", "scale": "1", "offset": "0", "obgnme": "all"}
 _READ_SECTIONS = (*_EXTERNAL_COLUMNS, "model command line", "model input/output", "observation groups")
+# A quote counts only around a whole word: o'neil is a name.
+_WORD = re.compile(r""""([^"]*+)"(?!\S)|'([^']*+)'(?!\S)|(\S++)""")
+_OPTION = re.compile(r"(?<![\w(])(\w++) ?\(([^()]*+)")
+_LIMITS = {"max": ("l_", "less", ">@"), "min": ("g_", "greater", "<@")}
+_LIMIT_COLUMNS = {"max": "less_than", "min": "greater_than"}
+_DELIMITERS = "additional_ins_delimiters"
 _PRIOR_TERM = re.compile(r"([+-]?) ?([^\s*]++) ?\* ?(?:log ?\( ?([^\s)]++) ?\)|(\S++)) ?")
 
 
@@ -44,6 +62,8 @@ class Line(NamedTuple):
     where: str
     text: str
     words: list[str]
+    limits: tuple[tuple[str, str], ...] = ()
+    """From an external table's columns less_than and greater_than."""
 
 
 @dataclass
@@ -64,6 +84,7 @@ class Observation(NamedTuple):
     value: float
     weight: float
     group: str
+    limit: str
 
 
 class Prior(NamedTuple):
@@ -71,6 +92,7 @@ class Prior(NamedTuple):
     value: float
     weight: float
     group: str
+    limit: str
 
 
 @dataclass
@@ -83,6 +105,9 @@ class Control:
     instructions: list[tuple[str, str]]
     settings: set[str]
     """The words of the control data, such as "nopoint" and "regularisation"."""
+    is_pestpp: bool
+    """Whether it has what only PEST++ reads, or lacks what PEST needs."""
+    delimiters: str
     passed_over: list[str] = field(default_factory=list)
     """Sections and options that were not read."""
     covariance_groups: list[str] = field(default_factory=list)
@@ -98,10 +123,11 @@ def read_control(path: Path) -> Control:
     parameters = _parameters(sections["parameter data"])
     observations = _observations(sections["observation data"])
     if len(control) > 1:
-        _check_counts(control[1], len(parameters), len(observations))
+        _check_counts(control[1], len(parameters), len(sections["observation data"]))
     unread = [
         title for title in sections if title not in _READ_SECTIONS and not title.startswith("control data")
     ]
+    keywords = {line.words[0].lower(): line.words[-1] for line in sections.get("control data keyword", [])}
     return Control(
         parameters=parameters,
         observations=observations,
@@ -112,7 +138,10 @@ def read_control(path: Path) -> Control:
         settings={
             w.lower() for line in [*control, *sections.get("control data keyword", [])] for w in line.words
         },
-        passed_over=[*(f"* {title}" for title in unread), *options],
+        is_pestpp=bool(options or keywords)
+        or not {"parameter groups", "observation groups"} <= set(sections),
+        delimiters=options.get(_DELIMITERS) or keywords.get(_DELIMITERS, ""),
+        passed_over=[*(f"* {title}" for title in unread), *(f"++{o}" for o in options if o != _DELIMITERS)],
         covariance_groups=[
             line.words[0] for line in sections.get("observation groups", []) if _has_matrix(line)
         ],
@@ -123,20 +152,22 @@ def _has_matrix(line: Line) -> bool:
     return len(line.words) > 1 and plain_number(line.words[-1]) is None
 
 
-def _sections(path: Path) -> tuple[dict[str, list[Line]], list[str]]:
+def _sections(path: Path) -> tuple[dict[str, list[Line]], dict[str, str]]:
     """Each section's lines, with external tables read in, and PEST++'s options."""
     numbered = enumerate(map(str.strip, split_lines(decode(read_bytes(path, path.name), path.name))), start=1)
     lines = [(number, text) for number, text in numbered if text and not text.startswith("#")]
     if not lines or not lines[0][1].lower().startswith("pcf"):
         raise FormatError(f"{path.name} is not a PEST control file, which starts with pcf")
     sections: dict[str, list[Line]] = {}
-    options: list[str] = []
+    options: dict[str, str] = {}
     title, is_external = "", False
     for number, text in lines[1:]:
         text = re.split(r"\s#", text)[0].strip()
-        line = Line(f"{path.name}, line {number}", text, split_command(text) or [text])
+        line = Line(
+            f"{path.name}, line {number}", text, ["".join(word) for word in _WORD.findall(text)] or [text]
+        )
         if text.startswith("++"):
-            options += [f"++{name}" for name in re.findall(r"(?<![\w(])(\w++) ?\(", text)]
+            options |= {name.lower(): value.strip() for name, value in _OPTION.findall(text)}
         elif text.startswith("*"):
             heading = " ".join(text[1:].lower().split())
             title, is_external = heading.removesuffix(" external"), heading.endswith(" external")
@@ -149,17 +180,21 @@ def _sections(path: Path) -> tuple[dict[str, list[Line]], list[str]]:
 
 
 def _external(folder: Path, line: Line, columns: Sequence[str]) -> Iterator[Line]:
-    table = read_table(find_path(folder, line.words[0]), name=line.words[0], columns=columns)
-    cells = [
-        [_EXTERNAL_DEFAULTS[name]] * len(table)
-        if name not in table and name in _EXTERNAL_DEFAULTS
-        else table.texts(name)
-        for name in columns
-    ]
-    parents = table.texts("partied") if "partied" in table else [""] * len(table)
-    for number, parent, *words in zip(table.lines, parents, *cells, strict=True):
+    headings = [*columns, *(_ALIASES[name] for name in columns if name in _ALIASES)]
+    table = read_table(find_path(folder, line.words[0]), name=line.words[0], columns=headings)
+
+    def texts(name: str, default: str | None = None) -> list[str]:
+        heading = next((one for one in (name, _ALIASES.get(name, name)) if one in table), None)
+        return table.texts(heading or name) if heading or default is None else [default] * len(table)
+
+    cells = [texts(name, _EXTERNAL_DEFAULTS.get(name)) for name in columns]
+    bounds = zip(*(texts(name, "") for name in _LIMIT_COLUMNS.values()), strict=True)
+    for number, parent, pair, *words in zip(table.lines, texts("partied", ""), bounds, *cells, strict=True):
         where = f"{table.name}, line {number}"
-        yield Line(where, " ".join(words), words)
+        limits = zip(_LIMIT_COLUMNS, pair, strict=True)
+        yield Line(
+            where, " ".join(words), words, tuple(one for one in limits if one[1].lower() not in ("", "nan"))
+        )
         if parent and words[1].lower() == "tied":
             yield Line(where, "", [words[0], parent])
 
@@ -175,7 +210,7 @@ def _check_counts(line: Line, parameters: int, observations: int) -> None:
 
 def _parameters(lines: Sequence[Line]) -> dict[str, Parameter]:
     parameters: dict[str, Parameter] = {}
-    for where, _, words in lines:
+    for where, _, words, _ in lines:
         name = words[0].lower()
         if len(words) == 2 and name in parameters:
             parameters[name].parent = words[1].lower()
@@ -196,12 +231,18 @@ def _parameters(lines: Sequence[Line]) -> dict[str, Parameter]:
 
 def _observations(lines: Sequence[Line]) -> list[Observation]:
     observations = []
-    for where, _, words in lines:
+    for where, _, words, limits in lines:
         if len(words) < 4:
             raise FormatError(f"{where}: an observation needs a name, a value, a weight and a group")
-        value, weight = (finite_number(word, where) for word in words[1:3])
-        observations.append(Observation(words[0].lower(), value, weight, words[3].lower()))
+        name, weight, group = words[0].lower(), finite_number(words[2], where), words[3].lower()
+        for limit, value in limits if limits and not _limit(group) else [(_limit(group), words[1])]:
+            observations.append(Observation(name, finite_number(value, where), weight, group, limit))
     return observations
+
+
+def _limit(group: str) -> str:
+    """PEST++ knows a one-sided observation by how the name of its group starts."""
+    return next((limit for limit, starts in _LIMITS.items() if group.startswith(starts)), "")
 
 
 def _continued(lines: Sequence[Line]) -> list[Line]:
@@ -226,9 +267,8 @@ def _prior(line: Line, parameters: dict[str, Parameter]) -> Prior:
         raise FormatError(
             f"{line.where}: this is not an equation in the file's parameters, with weight and group"
         )
-    return Prior(
-        " + ".join(terms), finite_number(words[0], line.where), finite_number(words[1], line.where), words[2]
-    )
+    value, weight = (finite_number(word, line.where) for word in words[:2])
+    return Prior(" + ".join(terms), value, weight, words[2], _limit(words[2]))
 
 
 def _file_pairs(
@@ -245,4 +285,4 @@ def _file_pairs(
     for line in (*inputs, *outputs):
         if len(line.words) != 2:
             raise FormatError(f"{line.where}: two file names are needed; one with blanks goes in quotes")
-    return [(a, b) for _, _, (a, b) in inputs], [(a, b) for _, _, (a, b) in outputs]
+    return [(a, b) for _, _, (a, b), _ in inputs], [(a, b) for _, _, (a, b), _ in outputs]

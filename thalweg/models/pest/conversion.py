@@ -2,34 +2,34 @@
 
 from __future__ import annotations
 
-import csv
-import io
-import json
 import os
 import re
 import shlex
 import sys
-import textwrap
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator
 from pathlib import Path
 
 from thalweg.errors import FormatError
 from thalweg.models.command import split_command
-from thalweg.models.pest.control import Control, Parameter, read_control
-from thalweg.models.workspace import find_path
+from thalweg.models.converting import (
+    Conversion,
+    Text,
+    csv_text,
+    listed,
+    literal,
+    relative,
+    rows,
+    study_text,
+    table,
+    toml,
+    usual_budget,
+)
+from thalweg.models.pest.control import Control, Observation, Parameter, read_control
+from thalweg.models.workspace import find_path, is_file, is_folder
 
 _NEEDS_SHELL = re.compile(r"[<>|&;*]|%\w+%|\$\w")
+_PATH = re.compile(r"""[^\s"'<>|&;=]++""")
 _DISCARDED_OUTPUT = re.compile(r"\s[12]?> ?(?:nul|/dev/null)(?!\S)|\s2>&1$", re.IGNORECASE)
-_ONE_SIDED_GROUPS = ("l_", "less_", "g_", "greater_", "<@", ">@")
-_NAMED = 6
-
-
-@dataclass(frozen=True)
-class Conversion:
-    study: str
-    observations: str
-    notes: list[str]
 
 
 def convert(control_file: Path, study_file: Path, observations_file: Path, name: str) -> Conversion:
@@ -41,41 +41,23 @@ def convert(control_file: Path, study_file: Path, observations_file: Path, name:
         raise FormatError(f"{control_file.name} has no adjustable parameter")
     body = [
         f"name = {toml(name)}",
-        f"budget = {min(1000, max(100, 30 * len(adjustable)))}  # Model runs. Raise it at any time to go on.",
+        f"budget = {usual_budget(len(adjustable))}  # Model runs. Raise it at any time to go on.",
         'direction = "minimize"  # The value is phi, the sum of squared weighted residuals.',
         *(line for parameter in adjustable for line in _parameter_table(parameter, notes)),
         *_model_table(control, control_file, study_file, notes),
-        *_table("model.fixed", {one.name: toml(one.initial) for one in fixed}),
-        *_table("model.derived", {one.name: toml(_tie(one, control, notes)) for one in tied}),
-        *_table("model.scaling", dict(_scalings(control))),
-        *_table("model.observations", {"file": toml(observations_file.name)}),
+        *table("model.fixed", {one.name: one.initial for one in fixed}),
+        *table("model.derived", {one.name: _tie(one, control, notes) for one in tied}),
+        *table("model.scaling", dict(_scalings(control))),
+        *table("model.observations", {"file": observations_file.name}),
     ]
     for prior in control.priors:
-        body += _table(
-            "[model.observations.prior]", {key: toml(value) for key, value in prior._asdict().items()}
-        )
+        body += table("[model.observations.prior]", {k: v for k, v in prior._asdict().items() if v != ""})
     notes += _left_behind(control)
-    header = [f"Converted from {control_file.name}.", *notes]
-    comments = [f"# {line}" for text in header for line in textwrap.wrap(_printable(text), 108)]
-    return Conversion("\n".join([*comments, "", *body, ""]), _observations_table(control), notes)
-
-
-def toml(value: object) -> str:
-    """JSON's strings, numbers and lists are TOML's too."""
-    return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
-
-
-def _table(title: str, entries: dict[str, str]) -> list[str]:
-    keys = {key: key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key) for key in entries}
-    return ["", f"[{title}]", *(f"{keys[key]} = {text}" for key, text in entries.items())] if entries else []
-
-
-def _listed(names: Sequence[str]) -> str:
-    return ", ".join(names[:_NAMED]) + (f" and {len(names) - _NAMED} more" if len(names) > _NAMED else "")
+    n_columns = len(Observation._fields) - (not any(one.limit for one in control.observations))
+    observations = csv_text(
+        Observation._fields[:n_columns], (one[:n_columns] for one in control.observations)
+    )
+    return Conversion(study_text(control_file, notes, body), observations, notes)
 
 
 def _sorted_parameters(control: Control, notes: list[str]) -> tuple[list[Parameter], ...]:
@@ -96,7 +78,7 @@ def _sorted_parameters(control: Control, notes: list[str]) -> tuple[list[Paramet
             adjustable.append(one)
     # PEST only steps away from the initial value, so its users often leave bounds wide open.
     if wide := [one.name for one in adjustable if _is_wide(one)]:
-        notes.append(f"Thalweg searches the whole range, so narrow the very wide bounds of {_listed(wide)}.")
+        notes.append(f"Thalweg searches the whole range, so narrow the very wide bounds of {listed(wide)}.")
     return adjustable, fixed, tied
 
 
@@ -115,7 +97,7 @@ def _parameter_table(one: Parameter, notes: list[str]) -> list[str]:
         notes.append(
             f"The initial value of {one.name} was outside its bounds, and is moved to the nearer one."
         )
-    return _table("[parameters]", {key: toml(value) for key, value in entries.items()})
+    return table("[parameters]", entries)
 
 
 def _tie(one: Parameter, control: Control, notes: list[str]) -> str:
@@ -132,10 +114,10 @@ def _tie(one: Parameter, control: Control, notes: list[str]) -> str:
     return f"{one.initial!r} * ({{{parent.name}}} / {parent.initial!r})"
 
 
-def _scalings(control: Control) -> Iterator[tuple[str, str]]:
+def _scalings(control: Control) -> Iterator[tuple[str, dict[str, float]]]:
     for one in control.parameters.values():
         if (one.scale, one.offset) != (1, 0):
-            yield one.name, f"{{ scale = {one.scale!r}, offset = {one.offset!r} }}"
+            yield one.name, {"scale": one.scale, "offset": one.offset}
 
 
 def _model_table(control: Control, control_file: Path, study_file: Path, notes: list[str]) -> list[str]:
@@ -149,39 +131,48 @@ def _model_table(control: Control, control_file: Path, study_file: Path, notes: 
     absolute = [n for n in names if re.match(r"[A-Za-z]:|[\\/]", n) and not locate(n).is_relative_to(case)]
     if absolute:
         notes.append(
-            f"Each run needs its own {_listed(absolute)}: make the model use paths within its folder."
+            f"Each run needs its own {listed(absolute)}: make the model use paths within its folder."
         )
     directory = Path(
         os.path.commonpath([case, *(locate(name).parent for name in names if name not in absolute)])
     )
 
-    def pairs(key: str, files: list[tuple[str, str]], more: str = "") -> str:
-        entries = [
-            (toml(_relative(locate(a), base)), toml(_relative(locate(b), directory))) for a, b in files
-        ]
-        return "\n".join(["[", *(f"  {{ source = {a}, {key} = {b}{more} }}," for a, b in entries), "]"])
+    def pairs(key: str, files: list[tuple[str, str]], more: dict[str, object]) -> Text:
+        return rows(
+            {"source": relative(locate(a), base), key: relative(locate(b), directory), **more}
+            for a, b in files
+        )
 
-    steps = [_command(line, case.relative_to(directory), notes) for line in control.commands]
+    reading = {"dialect": "pest++" * control.is_pestpp, "delimiters": control.delimiters}
+    steps = [_command(line, case, case.relative_to(directory), notes) for line in control.commands]
     if len(steps) > 1:
         notes.append("The command lines all run, in turn. Remove any that only served PEST's derivatives.")
     entries = {
-        "directory": toml(_relative(directory, base)) + "  # Copied for each run.",
-        "command": toml(steps if len(steps) > 1 else steps[0]),
-        "templates": pairs("target", control.templates, ", point = false" * ("nopoint" in control.settings)),
-        "instructions": pairs("file", control.instructions),
+        "directory": Text(toml(relative(directory, base)) + "  # Copied for each run."),
+        "command": steps if len(steps) > 1 else steps[0],
+        "templates": pairs(
+            "target", control.templates, {"point": False} if "nopoint" in control.settings else {}
+        ),
+        "instructions": pairs(
+            "file", control.instructions, {key: text for key, text in reading.items() if text}
+        ),
     }
-    return _table("model", entries)
+    return table("model", entries)
 
 
-def _relative(path: Path, start: Path) -> str:
-    try:
-        return Path(os.path.relpath(path, start)).as_posix()
-    except ValueError:  # On another Windows drive.
-        return path.as_posix()
+def _spelt_for_here(word: str, case: Path) -> str:
+    """A path from Windows, with its backslashes and loose letter case, as this system needs it."""
+    path = find_path(case, word)
+    is_meant = is_folder(path.parent) if "\\" in word else "." in word and is_file(path)
+    if sys.platform == "win32" or not is_meant or not path.is_relative_to(case) or path == case / word:
+        return word
+    return "./" * word.startswith((".\\", "./")) + path.relative_to(case).as_posix()
 
 
-def _command(line: str, start_in: Path, notes: list[str]) -> list[str]:
-    line = _DISCARDED_OUTPUT.sub("", line).strip()
+def _command(line: str, case: Path, start_in: Path, notes: list[str]) -> list[str]:
+    line = _PATH.sub(lambda word: _spelt_for_here(word[0], case), _DISCARDED_OUTPUT.sub("", line).strip())
+    if sys.platform != "win32" and (program := re.search(r"(?i)[\w.-]+\.(exe|bat|cmd)\b", line)):
+        notes.append(f"{program[0]} is for Windows: run the study there, or name this system's program.")
     words = split_command(line)
     if len(words) == 1 and " " in words[0] and not re.search(r"\.(exe|bat|cmd)$", words[0], re.IGNORECASE):
         line, words = words[0], split_command(words[0])  # The whole line was in quotes.
@@ -191,7 +182,7 @@ def _command(line: str, start_in: Path, notes: list[str]) -> list[str]:
         if start_in.parts:
             words[2] = f"cd {start_in if is_windows else shlex.quote(str(start_in))} && {line}"
         notes.append(f"The command needs a shell, so it starts {words[0]}. Change that on another system.")
-    return [re.sub(r"(?<!\$)\{[\w.:-]+\}", r"{\g<0>}", word) for word in words]
+    return list(map(literal, words))
 
 
 def _left_behind(control: Control) -> Iterator[str]:
@@ -203,15 +194,9 @@ def _left_behind(control: Control) -> Iterator[str]:
     for mode in control.settings & {"prediction", "pareto"}:
         yield f"The {mode} mode is not carried over: the study only minimizes phi."
     if control.covariance_groups:
-        yield f"Weights stand in for the covariance matrices of {_listed(control.covariance_groups)}."
-    groups = {one.group for one in control.observations if one.group.startswith(_ONE_SIDED_GROUPS)}
-    if groups:
-        yield f"{_listed(sorted(groups))} count as ordinary misfits. Move limits to [model.constraints]."
-
-
-def _observations_table(control: Control) -> str:
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["name", "value", "weight", "group"])
-    writer.writerows(control.observations)
-    return text.getvalue()
+        yield f"Weights stand in for the covariance matrices of {listed(control.covariance_groups)}."
+    if groups := sorted({one.group for one in control.observations if one.limit}):
+        yield (
+            f"As in PEST++, observations of {listed(groups)} count only beyond their limit. "
+            "If they are ordinary ones, empty the column limit in the table of observations."
+        )

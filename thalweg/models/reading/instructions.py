@@ -100,7 +100,7 @@ class Instructions:
         self._has_warned = True
         name = next(name for name in taken if taken[name] != other[name])
         log.warning(
-            "%s, line %d: %s is read as %g, since w stops at a comma in the PEST++ manual. If w passed commas, "
+            "%s, line %d: %s is read as %g, since by the PEST++ manual w stops at a comma. If it did not, "
             'as in the PEST and PEST++ programs, it would be %g. Give the file delimiters = "," to keep '
             'the first, or dialect = "pest" for the second.',
             *(self.name, self.names[name], name, taken[name], other[name]),

@@ -3,11 +3,13 @@ import math
 import shutil
 import tomllib
 
+import numpy as np
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
 from tests.support.models import load, run, write
+from thalweg import fit
 from thalweg.errors import FormatError
 from thalweg.models.pest.conversion import convert
 from thalweg.study import load_study
@@ -70,7 +72,7 @@ def test_the_study_gives_pests_phi(tmp_path):
     shown = []
     result = model.check({"k": 4, "s:1": 2}, shown.append)
     residuals = [2 * (4 - 1), 0.5 * (-2 * 2 + 10 - 3), 2, 3 * (2 * math.log10(4) - 2 + 1)]
-    assert result.residuals == pytest.approx(residuals)
+    assert fit.residuals(result.series) == pytest.approx(residuals)
     assert result.value == pytest.approx(sum(x**2 for x in residuals))
     assert result.metrics["phi_head"] == 4
     assert any("of = 71" in line for line in shown)
@@ -104,9 +106,71 @@ def test_external_tables(tmp_path):
         "u.csv": "pest_file,model_file\nout.ins,out.dat\n",
     }
     _, model, notes = case(tmp_path, control + "* model command line\ncp in.dat out.dat\n", FILES | files)
-    assert run(model, k=8).value == 36
+    assert (run(model, k=8).value, run(model, k=1).value) == (36, 0)
     for words in ("Regularisation", "bounds of half", "f is fixed", "less_than"):
         assert words in " ".join(notes)
+
+
+SMALL = """\
+pcf
+* control data
+restart estimation
+1 1 1 0 1
+1 1 single point
+* parameter data
+k none relative 1 0.1 10 p 1 0 1
+* observation data
+h 1.0 1.0 g
+* model command line
+sh run.sh
+* model input/output
+in.tpl in.dat
+out.ins out.dat
+"""
+SMALL_FILES = {"in.tpl": "ptf ~\n~k    ~", "out.ins": "pif ~\nl1 !h!", "run.sh": "echo 3 > out.dat"}
+GROUPS = "* parameter groups\n* observation groups\n* observation data"
+WORDS = {"run.sh": "echo 7,3, 6 > out.dat", "out.ins": "pif ~\nl1 w !h!"}
+
+
+@pytest.mark.parametrize(
+    ("edits", "files", "phi"),
+    [
+        ({"h 1.0 1.0 g": "o'h 1.0 1.0 d'arcy"}, {"out.ins": "pif ~\nl1 !o'h!"}, 4),
+        ({"sh run.sh": "./run.sh"}, {}, 4),
+        (
+            {"sh run.sh": "sh .\\Bin\\GO.sh sub\\o"},
+            {"bin/go.sh": "echo 3 > $1; cp sub/o out.dat", "sub/x": ""},
+            4,
+        ),
+        ({"1 1 single": "2 1 single", "in.dat\n": "in.dat\nflat.tpl flat\n"}, {"flat.tpl": "ptf ~\n0"}, 4),
+        ({"out.dat\n": "out.dat\n++ADDITIONAL_INS_DELIMITERS(|)"}, {"run.sh": "echo '|3|7' > out.dat"}, 4),
+        ({}, WORDS, 4),
+        ({"* observation data": GROUPS}, WORDS, 25),
+        ({"1.0 g": "1.0 less_than"}, {}, 4),
+        ({"1.0 g": "1.0 G_flow"}, {}, 0),
+        ({"1.0 1.0 g": "5.0 1.0 greater_than"}, {}, 4),
+        ({"1.0 1.0 g": "5.0 1.0 l_stage"}, {}, 0),
+    ],
+)
+def test_cases_as_people_write_them(tmp_path, edits, files, phi):
+    control = SMALL
+    for old, new in edits.items():
+        control = control.replace(old, new)
+    write(tmp_path / "case", SMALL_FILES)
+    (tmp_path / "case/run.sh").chmod(0o755)
+    result = run(case(tmp_path, control, SMALL_FILES | files)[1])
+    assert result.value == np.square(fit.residuals(result.series)).sum() == phi
+
+
+def test_plain_column_names_and_a_range_in_external_tables(tmp_path):
+    control = "pcf version=2\n* parameter data external\np.csv\n* observation data external\no.csv\n"
+    files = SMALL_FILES | {
+        "p.csv": "name,transform,value,lower_bound,upper_bound,group\nk,none,1,0.1,10,p\n",
+        "o.csv": "name,value,weight,group,greater_than,less_than\nh,0,2,g,2,5\n",
+        "run.sh": "cp in.dat out.dat",
+    }
+    _, model, _ = case(tmp_path, control + SMALL[SMALL.index("* model command") :], files)
+    assert [run(model, k=k).value for k in (1, 3, 8)] == [4, 0, 36]
 
 
 def test_the_real_case_runs(tmp_path, shared_data):
