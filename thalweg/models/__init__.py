@@ -6,13 +6,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from thalweg.errors import StudyError
-from thalweg.models.base import Model
+from thalweg.models.base import Model, wrong_direction
 from thalweg.models.section import Section
 
-__all__ = ["Model", "load_model"]
+__all__ = ["Model", "declared_by_model", "load_model"]
 
-_KINDS = ("function", "command", "swmm", "hecras", "weap")
+_KINDS = ("function", "spotpy", "command", "swmm", "hecras", "weap")
 
 
 def load_model(
@@ -29,18 +28,37 @@ def load_model(
     """
     from thalweg.models import folder, function
 
+    section, kind = _checked(table, base)
+    model: Model
+    if kind in function.KINDS:
+        model = function.FunctionModel(section, kind, parameters)
+        model.ask("check")
+    else:
+        model = folder.FolderModel(section, kind, parameters)
+    if direction and model.direction and direction != model.direction:
+        model.close()
+        raise wrong_direction(direction, model.direction)
+    return model
+
+
+def declared_by_model(study: Mapping[str, Any], *, base: Path) -> dict[str, Any]:
+    """Keys to put over a study's own, where its model has parameters and a direction. Raises StudyError."""
+    table = study.get("model")
+    if not isinstance(table, Mapping) or "spotpy" not in table:
+        return {}
+    from thalweg.models import function
+
+    return function.declared(*_checked(table, base), study)
+
+
+def _checked(table: Mapping[str, Any], base: Path) -> tuple[Section, str]:
+    from thalweg.models import folder, function
+
     section = Section(table, "model", Path(base).absolute())
     section.allow(*_KINDS, *function.KEYS, *folder.KEYS)
     kind = section.one_of(*_KINDS)
     for key in table:
-        if key != kind and key not in (function.KEYS if kind == "function" else folder.KEYS):
-            raise section.error(key, f"does not go with {kind}", "Remove it.")
-    if kind == "function":
-        return function.FunctionModel(section)
-    model = folder.FolderModel(section, kind, parameters)
-    if direction and model.direction and direction != model.direction:
-        problem = f"is {direction!r}, which would search for the worst fit"
-        raise StudyError(
-            "direction", problem, f'Write direction = "{model.direction}" at the top of the study.'
-        )
-    return model
+        if key != kind and key not in (function.KEYS if kind in function.KINDS else folder.KEYS):
+            fix = "Move it to [model.calibration]." if key == "score" else "Remove it."
+            raise section.error(key, f"does not go with {kind}", fix)
+    return section, kind

@@ -8,8 +8,13 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Self
 
-from thalweg.errors import ModelError
+from thalweg.errors import ModelError, StudyError
 from thalweg.result import Result
+
+
+def wrong_direction(given: str, known: str) -> StudyError:
+    fix = f'Write direction = "{known}" at the top of the study.'
+    return StudyError("direction", f"is {given!r}, which would search for the worst fit", fix)
 
 
 class Model(ABC):

@@ -1,79 +1,125 @@
-"""`[model] function`: a Python function from a dict of parameters to a result."""
+"""`[model] function` and `spotpy`: Python code from a dict of parameters to a result."""
 
 from __future__ import annotations
 
-import functools
-import importlib
+import dataclasses
 import json
 import math
 import os
-import sys
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from thalweg.errors import ModelError, StudyError
 from thalweg.models import handover, versions
-from thalweg.models.base import Model
-from thalweg.models.host import HostPool, describe_exception
+from thalweg.models.base import Model, wrong_direction
+from thalweg.models.command import find_program
+from thalweg.models.host import HostPool
 from thalweg.models.processes import Watch
 from thalweg.models.section import Section, suggestion
-from thalweg.models.workspace import Workspace
+from thalweg.models.workspace import Workspace, is_file
+from thalweg.models.writing.values import Values
 from thalweg.result import Result, as_result
 
-KEYS = ("arguments", "timeout", "environment")
-_KEY = "model.function"
+KINDS = ("function", "spotpy")
+KEYS = ("arguments", "timeout", "environment", "python", "fixed", "score")
+
+_ADAPTERS = {"spotpy": str(Path(__file__).with_name("spotpy_adapter.py"))}
+_OWN_VALUE = "the model's own value"
 
 
 class FunctionModel(Model):
-    def __init__(self, section: Section) -> None:
-        self._section = section
-        self._reference = section.text("function")
+    def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
+        self._section, self._kind = section, kind
+        self._reference = section.text(kind)
+        source, _, name = self._reference.rpartition(":")
+        if not source or not name.replace(".", "_").isidentifier():
+            example = "model.py:simulate" if kind == "function" else "setup.py:MySetup"
+            raise section.error(
+                kind, f"{self._reference!r} names nothing in a file", f'Write it like "{example}".'
+            )
         self._arguments = dict(section.section("arguments").table)
+        self._target = str(section.base), self._reference, self._arguments, _ADAPTERS.get(kind, "")
         self._timeout = section.number("timeout", math.inf, above=0)
-        self._base = section.base
-        self._hosts = HostPool(section.base, section.variables("environment"))
+        self.fixed = Values(section, parameters).fixed
+        self._score = ""
+        if "score" in section:
+            from thalweg.scores import SCORES  # Brings NumPy.
+
+            self._score = section.choice("score", SCORES)
+            self.direction = SCORES[self._score].direction
+        environment = section.variables("environment")
+        self._hosts = HostPool(section.base, environment, _python(section, environment))
+
+    def ask(self, question: str) -> Any:
+        """Load the model and put one of the guest's questions to it. Raises StudyError."""
+        watch = Watch(threading.Event(), math.inf)
         try:
-            watch = Watch(threading.Event(), math.inf)
-            self._hosts.call(watch, _check, self._base, self._reference, self._arguments)
-        except BaseException as error:
+            try:
+                answer = self._hosts.call(watch, question, *self._target)
+            except ModelError as error:
+                raise self._section.error(self._kind, f"cannot be loaded: {error}") from None
+            if question == "check" and answer:
+                raise self._mistake(*answer)
+        except BaseException:
             self.close()
-            if isinstance(error, ModelError):
-                raise StudyError(_KEY, f"cannot be loaded: {error}") from None
             raise
+        return answer
+
+    def _mistake(self, problem: str, word: str | None, known: list[str]) -> StudyError:
+        if word is not None:
+            return self._section.error(self._kind, problem, suggestion(word, known))
+        first = "one dict of parameters, then " * (self._kind == "function")
+        key = "arguments" if self._arguments else self._kind
+        return self._section.error(key, problem, f"It gets {first}[model.arguments] as keywords.")
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
-        function = self._base, self._reference, self._arguments
         watch = Watch(stop, math.inf)
         watch.check()
         with self._hosts.borrow() as host:
-            if host.is_new:  # Importing the model is no part of the run's time.
-                host.call(watch, _check, *function)
-            return host.call(watch.within(self._timeout), _run, *function, dict(parameters), trial)
+            # Importing the model is no part of the run's time.
+            if host.is_new and (mistake := host.call(watch, "check", *self._target)):
+                raise self._mistake(*mistake)
+            given = {**self.fixed, **parameters}
+            returned = host.call(watch.within(self._timeout), "run", *self._target, given, trial)
+        if self._score and isinstance(returned, dict):
+            returned["value"] = 0.0  # The score takes its place.
+        return self._scored(as_result(returned))
+
+    def _scored(self, result: Result) -> Result:
+        if not result.series and not self._score:
+            return result
+        from thalweg.models.returned import scored
+
+        return scored(result, self._score)
+
+    def scoring(self) -> dict[str, str]:
+        return {"model.score": self._score or _OWN_VALUE}
 
     def version(self) -> dict[str, str]:
         source = self._reference.rpartition(":")[0]
         named = [source if source.lower().endswith(".py") else source.split("."), self._arguments]
         files = versions.reached(Workspace(self._section).files(), named)
-        return versions.of_settings(self._section.table, ("function", "arguments")) | versions.of_files(files)
+        settings = versions.of_settings(self._section.table, (self._kind, "arguments", "fixed"))
+        return settings | versions.of_files(files)
 
     def rescore(
         self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
     ) -> Result:
-        if earlier_scoring:
-            raise ModelError("the function works out its own value, which only a new run can give")
+        if self._score:
+            return dataclasses.replace(self._scored(stored), residuals=None)
+        if earlier_scoring and dict(earlier_scoring) != self.scoring():
+            raise ModelError("model.score is not given, and the model's own value takes a new run")
         return stored
 
     def apply(
         self, parameters: Mapping[str, Any], folder: Path, *, run: bool, tell: Callable[[str], None]
     ) -> Result | None:
+        values = {**parameters, **self.fixed}
         with handover.new_folder(folder) as folder:
-            (folder / "parameters.json").write_text(json.dumps(dict(parameters), indent=2) + "\n")
-            handover.write_note(
-                folder, parameters, [f"Give {self._reference} the values in parameters.json."]
-            )
+            (folder / "parameters.json").write_text(json.dumps(values, indent=2) + "\n")
+            handover.write_note(folder, values, [f"Give {self._reference} the values in parameters.json."])
         tell("Wrote parameters.json, since a function has no input files")
         return self.check(parameters, tell) if run else None
 
@@ -81,73 +127,64 @@ class FunctionModel(Model):
         self._hosts.close()
 
 
-# The rest runs in the host.
+def _python(section: Section, environment: Mapping[str, str]) -> list[str]:
+    """The command that starts the user's own Python, or nothing."""
+    if "python" not in section:
+        return []
+    name, *arguments = section.texts("python") or [""]
+    name = os.path.expanduser(os.path.expandvars(name))  # noqa: PTH111
+    within = (section.base / name / part for part in ("bin/python", "Scripts/python.exe", "python.exe"))
+    path = next(filter(is_file, within), None) or find_program(name, Workspace(section), environment)
+    if not name or path is None or not os.access(path, os.X_OK):
+        fix = "Name a Python program, or the folder of its environment."
+        raise section.error("python", f"{name!r} is not a program beside the study or on the PATH", fix)
+    return [str(path), *arguments]
 
 
-def _run(
-    base: Path, reference: str, arguments: dict[str, Any], parameters: dict[str, Any], trial: int
-) -> Result:
-    os.chdir(base)  # The last run may have moved.
-    os.environ["THALWEG_TRIAL"] = str(trial)
-    return as_result(_find(base, reference)(parameters, **arguments))
-
-
-def _check(base: Path, reference: str, arguments: dict[str, Any]) -> None:
-    import inspect
-
-    function = _find(base, reference)
-    try:
-        signature = inspect.signature(function)
-    except (TypeError, ValueError):  # Compiled functions may have none.
-        return
-    try:
-        signature.bind({}, **arguments)
-    except TypeError as error:
-        raise StudyError(
-            "model.arguments" if arguments else _KEY,
-            f"{reference}{signature} cannot be called: {error}",
-            "It gets one dict of parameters, then [model.arguments] as keywords.",
-        ) from None
-
-
-@functools.cache
-def _find(base: Path, reference: str) -> Callable[..., object]:
-    source, _, name = reference.rpartition(":")
-    if not source or not name.replace(".", "_").isidentifier():
-        raise StudyError(_KEY, f"{reference!r} names no function", 'Write it like "model.py:simulate".')
-    try:
-        found: Any = _import(base, source)
-    except StudyError:
-        raise
-    except (Exception, SystemExit) as error:
-        raise StudyError(_KEY, f"importing {source} failed with {describe_exception(error)}") from None
-    for part in name.split("."):
-        if not hasattr(found, part):
-            public = [key for key in dir(found) if key[0] != "_" and callable(getattr(found, key, None))]
-            raise StudyError(_KEY, f"{source} has no {part!r}", suggestion(part, public))
-        found = getattr(found, part)
-    if not callable(found):
-        raise StudyError(_KEY, f"{name!r} in {source} is not a function")
+def declared(section: Section, kind: str, study: Mapping[str, Any]) -> dict[str, Any]:
+    """The parameters of a model that has its own, under the study's changes to them, and its direction."""
+    with FunctionModel(section, kind, ()) as model:
+        try:
+            described = model.ask("describe")
+        except StudyError:
+            model.ask("check")  # It knows the likely fix.
+            raise
+    own = {one["name"]: one for one in described["parameters"]}
+    changes = {one.text("name"): one.table for one in Section(study, "", section.base).sections("parameters")}
+    for key, names in (("parameters", changes), ("model.fixed", model.fixed)):
+        if unknown := [name for name in names if name not in own]:
+            problem = f"is not among the parameters that {section.text(kind)} varies"
+            raise StudyError(f"{key}.{unknown[0]}", problem, suggestion(unknown[0], own))
+    found: dict[str, Any] = {
+        "parameters": [
+            _changed(one, changes.get(name, {}))
+            for name, one in own.items()
+            if name in changes or name not in model.fixed
+        ]
+    }
+    if "objectives" not in study:
+        found["direction"] = _direction(study.get("direction"), model.direction or described["direction"])
     return found
 
 
-def _import(base: Path, source: str) -> ModuleType:
-    if not source.lower().endswith(".py"):
-        sys.path.insert(0, str(base))
-        return importlib.import_module(source)
-    from importlib.machinery import SourceFileLoader
-    from importlib.util import module_from_spec, spec_from_loader
+def _changed(own: dict[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
+    if "values" in change or ("values" in own and change.keys() & {"low", "high"}):
+        return dict(change)
+    table = own | dict(change)
+    numbers = [table.get(key) for key in ("low", "initial", "high")]
+    if (
+        "initial" not in change
+        and all(type(x) in (int, float) for x in numbers)
+        and numbers != sorted(numbers)
+    ):  # type: ignore[type-var]
+        del table["initial"]
+    return table
 
-    path = base / source.replace("\\", "/")
-    if not path.is_file():
-        files = [file.name for file in path.parent.glob("*.py")]
-        raise StudyError(_KEY, f"there is no file {path}", suggestion(path.name, files))
-    # As when run as a script, the file can import its neighbours.
-    sys.path.insert(0, str(path.parent))
-    name = f"_study_{path.stem}" if path.stem in sys.modules else path.stem
-    loader = SourceFileLoader(name, str(path))
-    spec = spec_from_loader(name, loader)
-    assert spec is not None
-    module = sys.modules[name] = module_from_spec(spec)
-    loader.exec_module(module)
-    return module
+
+def _direction(given: object, known: str | None) -> object:
+    if given is None and known is None:
+        fix = 'Write direction = "minimize" or "maximize" at the top of the study.'
+        raise StudyError("direction", "is missing, and the model's objective does not give it away", fix)
+    if given in ("minimize", "maximize") and known not in (None, given):
+        raise wrong_direction(str(given), str(known))
+    return given or known

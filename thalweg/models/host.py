@@ -7,33 +7,38 @@ the worker. Messages are pickled over the child's standard input and output, bet
 from __future__ import annotations
 
 import contextlib
-import os
+import functools
 import pickle
 import queue
 import subprocess
-import sys
 import threading
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import IO, Any
 
-from thalweg.errors import ModelError, ThalwegError
+from thalweg.errors import ModelError
+from thalweg.models import guest
+from thalweg.models.guest import describe_exception as describe_exception
 from thalweg.models.processes import ProcessTree, Watch, python_running
 
 _EXIT_SECONDS = 2.0
 
 
 class Host:
-    """One child process."""
+    """One child process. In another `python`, only the guest's functions can be called, by name."""
 
-    def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
-        self._tree = ProcessTree(
-            python_running("import thalweg.models.host as h; h.serve()"),
-            folder=folder,
-            environment=environment,
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
+    def __init__(self, folder: Path, environment: Mapping[str, str], python: Sequence[str] = ()) -> None:
+        command = (
+            [*python, guest.__file__]
+            if python
+            else python_running(f"import {guest.__name__} as g; g.serve()")
         )
+        try:
+            self._tree = ProcessTree(
+                command, folder=folder, environment=environment, stdin=subprocess.PIPE, stdout=subprocess.PIPE
+            )
+        except OSError as error:
+            raise ModelError(f"{command[0]} cannot be started: {error}") from None
         requests, replies = self._tree.process.stdin, self._tree.process.stdout
         assert requests is not None and replies is not None
         self._requests = requests
@@ -48,17 +53,20 @@ class Host:
 
     def _listen(self, replies: IO[bytes]) -> None:
         with replies, contextlib.suppress(EOFError, pickle.UnpicklingError, OSError):
+            # A script that activates an environment may print a greeting first.
+            while replies.readline() not in (guest.READY, b""):
+                pass
             while True:
                 self._replies.put(pickle.load(replies))
                 self._replied.set()
 
-    def call(self, watch: Watch, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, watch: Watch, function: Callable[..., Any] | str, *arguments: Any) -> Any:
         """Call one of our own module-level functions in the child. Its ThalwegError is raised here."""
         self.is_new = False
         self._replied.clear()
         try:
             with contextlib.suppress(OSError):  # A dead child is noticed below.
-                pickle.dump((function, arguments), self._requests)
+                pickle.dump((function, arguments), self._requests, guest.PROTOCOL)
                 self._requests.flush()
             watch.wait(lambda seconds: self._replied.wait(seconds) or not self.is_alive)
             if self._replies.empty():
@@ -67,9 +75,9 @@ class Host:
             self._tree.end()
             self.close()
             raise
-        reply = self._replies.get()
-        if isinstance(reply, ThalwegError):
-            raise reply
+        is_done, reply = self._replies.get()
+        if not is_done:
+            raise ModelError(reply) if isinstance(reply, str) else reply
         return reply
 
     def close(self) -> None:
@@ -84,13 +92,12 @@ class Host:
 class HostPool:
     """As many hosts as there are calls at once."""
 
-    def __init__(self, folder: Path, environment: Mapping[str, str]) -> None:
-        self._folder = folder
-        self._environment = environment
+    def __init__(self, folder: Path, environment: Mapping[str, str], python: Sequence[str] = ()) -> None:
+        self._start = functools.partial(Host, folder, environment, python)
         self._idle: list[Host] = []
         self._lock = threading.Lock()
 
-    def call(self, watch: Watch, function: Callable[..., Any], *arguments: Any) -> Any:
+    def call(self, watch: Watch, function: Callable[..., Any] | str, *arguments: Any) -> Any:
         watch.check()
         with self.borrow() as host:
             return host.call(watch, function, *arguments)
@@ -110,7 +117,7 @@ class HostPool:
                 host = self._idle.pop()
                 if host.is_alive:
                     return host
-        return Host(self._folder, self._environment)
+        return self._start()
 
     def close(self) -> None:
         with self._lock:
@@ -118,40 +125,3 @@ class HostPool:
         for host in hosts:
             if host.is_alive:
                 host.close()
-
-
-def serve() -> None:
-    """The child's side. What the model prints goes to standard error, and it reads nothing."""
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
-    while True:
-        try:
-            function, arguments = pickle.load(requests)
-        except EOFError:
-            return
-        try:
-            reply = function(*arguments)
-        except ThalwegError as error:
-            # The user's own subclass could not be unpickled by the worker.
-            reply = error if type(error).__module__ == ThalwegError.__module__ else ModelError(str(error))
-        except (Exception, SystemExit) as error:
-            reply = ModelError(describe_exception(error))
-        with contextlib.suppress(OSError, ValueError):
-            sys.stdout.flush()
-        pickle.dump(reply, replies)
-        replies.flush()
-
-
-def describe_exception(error: BaseException) -> str:
-    """The exception, then the last few frames that are not ours."""
-    import traceback
-
-    ours = str(Path(__file__).parent)
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((ours, "<frozen"))
-    ]
-    summary = f"{type(error).__name__}: {error}"[:2000]
-    return "\n".join([summary, *(text.rstrip() for text in traceback.format_list(frames[-4:]))])

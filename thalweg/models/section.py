@@ -124,7 +124,7 @@ class Section:
         if isinstance(self.table.get(name), Mapping):
             return [self.section(name)]
         return [
-            Section(item, f"{self.key}.{name}[{position}]", self.base)
+            Section(item, f"{self.key}.{name}[{position}]".removeprefix("."), self.base)
             for position, item in enumerate(self.items(name), start=1)
         ]
 

@@ -1,11 +1,17 @@
+import ast
 import os
+import re
 import threading
+import venv
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
-from tests.support.models import is_running, load, run, until, write
+from tests.support.models import is_running, load, run, run_once, until, write
 from thalweg.errors import ModelError, RunInterrupted, StudyError
+from thalweg.models import guest
+from thalweg.result import Result
 
 MODEL = """
     import os, pathlib, time
@@ -83,3 +89,89 @@ def test_runs_go_side_by_side_and_stop_together(folder):
 def test_mistakes_are_found_before_any_run(folder, table, message):
     with pytest.raises(StudyError, match=message):
         load(folder, table)
+
+
+def test_pythonpath_and_fixed_values(tmp_path):
+    write(
+        tmp_path, {"m.py": "import mine\ndef f(p): return p['k'] + p['c'] + mine.X", "lib/mine.py": "X = 10"}
+    )
+    table = {"function": "m.py:f", "environment": {"PYTHONPATH": "lib"}, "fixed": {"c": 100}}
+    assert run_once(tmp_path, table, k=1).value == 111
+
+
+@pytest.mark.parametrize(
+    ("files", "reference"),
+    [
+        ({"app.py": "def f(p): return 7"}, "app:f"),
+        ({"app/cli.py": "def f(p): return 7"}, "app.cli:f"),
+        ({"app/cli.py": "X = 7", "app/m.py": "from app.cli import X\ndef f(p): return X"}, "app/m.py:f"),
+        ({"app/__init__.py": "X = 7", "m.py": "import app\ndef f(p): return app.X"}, "m.py:f"),
+    ],
+)
+def test_the_users_own_app_comes_before_ours(tmp_path, files, reference):
+    write(tmp_path, files)
+    assert run_once(tmp_path, {"function": reference}).value == 7
+
+
+def test_another_python_needs_nothing_of_ours(tmp_path):
+    venv.create(tmp_path / "env", symlinks=True)
+    model = """
+        import datetime, importlib.util, run
+        def f(p):
+            assert p["k"] < 5, "too large"
+            assert not any(map(importlib.util.find_spec, ["thalweg", "numpy", "guest"]))
+            days = [datetime.date(2020, 1, day) for day in (1, 2)]
+            return {"value": run.X, "series": {"q": {"times": days, "values": (1, 2)}}}
+    """
+    write(
+        tmp_path,
+        {"m.py": model, "run.py": "X = 3", "greets": '#!/bin/sh\necho Hello\nexec env/bin/python "$@"'},
+    )
+    (tmp_path / "greets").chmod(0o755)
+    for python in ("env", ["./greets", "-u"]):
+        with load(
+            tmp_path, {"function": "m.py:f", "python": python, "environment": {"PYTHONPATH": ""}}
+        ) as other:
+            result = run(other, k=1)
+            assert (result.value, result.series["q"]["times"]) == (3, ["2020-01-01", "2020-01-02"])
+            with pytest.raises(ModelError, match=r"(?s)too large.*m\.py"):
+                run(other, k=9)
+    with pytest.raises(StudyError, match=r"model\.python: 'absent'"):
+        load(tmp_path, {"function": "m.py:f", "python": "absent"})
+
+
+def test_the_guest_is_written_for_old_pythons():
+    for name in ("guest.py", "spotpy_adapter.py"):
+        source = Path(guest.__file__).with_name(name).read_text()
+        ast.parse(source, feature_version=(3, 8))
+        assert not re.search(r"(?m)^\s*(from|import) thalweg|strict=|isinstance\([^()]*\|", source)
+
+
+SERIES = """
+    import numpy as np, thalweg
+    def f(p, own=None):
+        observed = np.array([1, 2, np.nan, 5, 4.0])
+        times = np.arange("2020-01-01", "2020-01-06", dtype="M8[D]").astype("M8[ns]")
+        series = {"q": {"times": times, "values": p["k"] * np.array([1, 2, 3, 5, 4.0]), "observed": observed}}
+        return thalweg.Result(own and np.array([own]), {"peak": np.float32(2)}, series=series)
+"""
+
+
+def test_series_are_scored_and_can_be_scored_anew(tmp_path):
+    write(tmp_path, {"m.py": SERIES})
+    with (
+        load(tmp_path, {"function": "m.py:f", "arguments": {"own": 2**0.5}}) as own,
+        load(tmp_path, {"function": "m.py:f", "score": "nse"}) as by_nse,
+    ):
+        stored, fresh = run(own, k=2), run(by_nse, k=2)
+        assert (stored.value, stored.metrics["peak"]) == (2**0.5, 2)
+        assert stored.series["q"]["times"][1].startswith("2020-01-02")
+        assert stored.series["q"]["score"] == "kge"  # 1 − KGE is √2 here.
+        anew = by_nse.rescore({"k": 2}, stored, own.scoring())
+        assert anew.value == fresh.value == pytest.approx(1 - 46 / 10)
+        assert (anew.series["q"]["score"], by_nse.direction) == ("nse", "maximize")
+        assert own.rescore({"k": 2}, stored, own.scoring()) is stored
+        with pytest.raises(ModelError, match="takes a new run"):
+            own.rescore({"k": 2}, fresh, by_nse.scoring())
+        with pytest.raises(ModelError, match="no series"):
+            by_nse.rescore({"k": 2}, Result(1.0), {})
