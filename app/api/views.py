@@ -11,7 +11,7 @@ from app.api.context import service_of
 from app.api.replies import JsonReply, Trial, show_trial
 from app.api.sessions import SessionName
 from app.service.limits import MAX_NAME_LENGTH, MAX_TRIAL_ID
-from app.service.views import archive, parameters, progress, workers
+from app.service.views import archive, importance, parameters, progress, workers
 from app.store.database import Database
 from app.store.records import TrialState
 from app.store.views import TrialFilter
@@ -90,7 +90,7 @@ async def get_convergence(request: Request, query: Annotated[ConvergenceQuery, Q
     return await service_of(request).read(_reply, progress.convergence, query.session, query.points)
 
 
-@router.get("/sessions/{name}/progress", response_model=progress.Progress)
+@router.get("/sessions/{name}/progress", response_model=progress.Course)
 async def get_progress(
     request: Request, name: SessionName, query: Annotated[ProgressQuery, Query()]
 ) -> Response:
@@ -114,13 +114,13 @@ async def get_near_best(
     return await service_of(request).read(_reply, parameters.near_best, name, query.tolerance)
 
 
-@router.get("/sessions/{name}/importance", response_model=parameters.Importance)
+@router.get("/sessions/{name}/importance", response_model=importance.Importance)
 async def get_importance(request: Request, name: SessionName) -> Response:
     """Sobol's indices of a surrogate over the whole space, withheld if it predicts unseen trials poorly.
 
     A fit takes seconds. It is kept until there are a tenth more results or the session finishes.
     """
-    return await service_of(request).compute(_reply, parameters.importance, name)
+    return await service_of(request).compute(_reply, importance.importance, name)
 
 
 @router.get("/sessions/{name}/workers", response_model=workers.Cluster)

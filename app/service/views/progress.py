@@ -27,7 +27,7 @@ class Runs(TypedDict):
     finished_at: Annotated[list[float], Field(description="Seconds since 1970.")]
 
 
-class ProgressRuns(Runs):
+class CourseRuns(Runs):
     feasible: list[bool]
     origin: Annotated[list[int], Field(description="A place in `origins`.")]
     is_best: Annotated[list[bool], Field(description="Feasible, and better than every run before it.")]
@@ -41,10 +41,10 @@ class Origin(TypedDict):
     by_period: Annotated[list[int], Field(description="Its trials in each stretch of `period` runs.")]
 
 
-class Progress(TypedDict):
+class Course(TypedDict):
     n_results: int
     n_in_window: Annotated[int, Field(description="Results from `first` to `last`, before thinning.")]
-    runs: ProgressRuns
+    runs: CourseRuns
     origins: list[Origin]
     period: int
 
@@ -61,7 +61,7 @@ class ConvergenceList(TypedDict):
     sessions: list[Convergence]
 
 
-def progress(database: Database, name: str, points: int, first: int, last: int | None) -> Progress:
+def progress(database: Database, name: str, points: int, first: int, last: int | None) -> Course:
     with database.read() as connection:
         _, _, ledger = open_ledger(connection, name)
     window = np.arange(first - 1, min(last or len(ledger), len(ledger)))

@@ -2,10 +2,11 @@
 
 import { signOf, valueScale } from "../charts/values.js";
 import { h, patch } from "../dom.js";
-import { count, NONE, number, percent, whole } from "../format.js";
+import { count, number, percent, whole } from "../format.js";
 import { digitsFor, numberLabel, toUnit, unitOfValue } from "../space.js";
-import { badge, blank, card, meter, note, pager, pageStart, table } from "../widgets.js";
+import { blank, card, note, pager, pageStart, table } from "../widgets.js";
 import { dottyCard } from "./dotty.js";
+import { importanceCard } from "./importance.js";
 import { parallelCard } from "./parallel.js";
 import { at } from "./point.js";
 import { selection } from "./selection.js";
@@ -13,7 +14,6 @@ import { whyNoBest } from "./summary.js";
 
 const PAGE_SIZE = 30;
 const SAMPLE_SIZE = 600;
-const GOOD_SKILL = 0.8;
 
 export function parametersView(page, live) {
   const { parameters } = live.session;
@@ -23,12 +23,13 @@ export function parametersView(page, live) {
   const content = h(
     "div.stack",
     paging,
-    card("Importance and near-best ranges", tolerance.element, ranges, verdicts),
+    importanceCard(page, live),
+    card("Near-best ranges", tolerance.element, ranges, verdicts),
     dotty.element,
     parallel.element,
   );
   const nothing = h("div.card", blank("No run has completed yet."));
-  let sample, nearBest, importance;
+  let sample, nearBest;
 
   const shown = () => {
     const start = pageStart(page, "page", PAGE_SIZE, parameters.length);
@@ -39,12 +40,8 @@ export function parametersView(page, live) {
     nothing.hidden = live.session.counts.completed > 0;
     content.hidden = !nothing.hidden;
     patch(paging, pager(page, "page", PAGE_SIZE, parameters.length));
-    patch(ranges, rangeTable(page, live.session, shown(), importance, nearBest));
-    patch(
-      verdicts,
-      note(importanceVerdict(importance)),
-      nearBest && note(nearBestVerdict(live.session, nearBest)),
-    );
+    patch(ranges, rangeTable(page, live.session, shown(), nearBest));
+    patch(verdicts, nearBest && note(nearBestVerdict(live.session, nearBest)));
   }
 
   function drawCharts() {
@@ -78,18 +75,6 @@ export function parametersView(page, live) {
       drawCharts();
     },
   });
-  page.follow({
-    key: () => [live.version(), live.session.status],
-    load: () => live.read("/importance", {}, { patience: 300 }),
-    draw(reply) {
-      importance = reply;
-      drawTable();
-    },
-    onError(error) {
-      importance = { error: error.message, parameters: [] };
-      drawTable();
-    },
-  });
   drawTable();
   return h("div", nothing, content);
 }
@@ -109,19 +94,11 @@ function toleranceInput(page) {
   };
 }
 
-function rangeTable(page, session, places, importance, nearBest) {
+function rangeTable(page, session, places, nearBest) {
   const rows = places.map((place) => ({
     parameter: session.parameters[place],
-    effect: importance?.parameters[place],
     range: nearBest?.parameters[place],
   }));
-  const most = Math.max(0.01, ...(importance?.parameters ?? []).map((each) => each.total));
-  const bar = ({ effect }) => {
-    if (!effect) return h("span.muted", importance ? NONE : "…");
-    const title = `${percent(effect.main)} alone, ${percent(effect.total)} with its interactions`;
-    const shares = meter([effect.main / most], [(effect.total - effect.main) / most, "pale"]);
-    return h("span.measured", { title }, h("span", percent(effect.total)), shares);
-  };
   const columns = [
     {
       title: "Parameter",
@@ -129,7 +106,6 @@ function rangeTable(page, session, places, importance, nearBest) {
       class: "label",
       cell: ({ parameter }) => h("span", { title: parameter.name }, parameter.name),
     },
-    { title: importanceTitle(importance), sort: "-importance", class: "effect", cell: bar },
     {
       title: "Near-best runs",
       class: "wide",
@@ -143,19 +119,12 @@ function rangeTable(page, session, places, importance, nearBest) {
       cell: ({ range }) => range && percent(range.share),
     },
   ];
-  const sorting = { current: page.get("sort") ?? "-importance", choose: (sort) => page.set({ sort }) };
-  const keys = { importance: (row) => row.effect?.total, share: (row) => row.range?.share };
+  const sorting = { current: page.get("sort") ?? "place", choose: (sort) => page.set({ sort }) };
+  const keys = { share: (row) => row.range?.share };
   const name = sorting.current.replace(/^-/, "");
   const keyOf = Object.hasOwn(keys, name) ? keys[name] : (row) => session.parameters.indexOf(row.parameter);
   rows.sort((a, b) => (sorting.current === name ? 1 : -1) * (keyOf(a) - keyOf(b)) || 0);
   return table(columns, rows, { sorting, key: (row) => row.parameter.name, class: "ranges" });
-}
-
-function importanceTitle(importance) {
-  const skill = importance?.skill;
-  if (skill == null) return "Importance";
-  const kind = importance.withheld ? "failed" : skill < GOOD_SKILL ? "paused" : "completed";
-  return h("span", "Importance ", badge(kind, `skill ${skill.toFixed(2).replace("-", "−")}`));
 }
 
 function rangeTrack({ parameter, range }, best) {
@@ -180,22 +149,6 @@ function rangeText({ parameter, range }) {
     numberLabel(parameter, end, digitsFor(parameter, Math.max(range.share, 1e-4) / 3)),
   );
   return low === high ? low : `${low} to ${high}`;
-}
-
-function importanceVerdict(importance) {
-  if (!importance) return "Fitting a surrogate to tell which parameters matter…";
-  if (importance.error) return `Importance is not available. ${importance.error}`;
-  const { withheld, surrogate, skill, min_skill: least, n_used: used } = importance;
-  const basis = `${surrogate}, fitted to ${count(used, "well-spread run")}, has a skill (cross-validated R²) of ${skill?.toFixed(2).replace("-", "−")}`;
-  const title = h("strong", withheld ? "Importance is withheld: " : "Importance ");
-  if (withheld === "too-few-trials")
-    return [title, `${count(used, "distinct run")} cannot test a surrogate.`];
-  if (withheld === "no-variation") return [title, "every run has the same value."];
-  if (withheld) return [title, `the best surrogate, a ${basis}, below the ${least} needed.`];
-  return [
-    title,
-    `is the share of the value's variance between the bounds: solid alone, pale with other parameters. ${skill < GOOD_SKILL ? "Take it as a rough guide: the" : "The"} ${basis}.`,
-  ];
 }
 
 function nearBestVerdict(session, { n_trials: total, n_used: used, threshold }) {
