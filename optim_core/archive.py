@@ -47,9 +47,10 @@ class Archive:
         self.constraint_names: set[str] = set()
         #: These hold the completed trials that have them.
         self.constraints: dict[int, dict[str, float]] = {}
-        #: Long vectors are folded (see `vectors.folded`); `residual_lengths` has their lengths before.
+        #: Long vectors are folded (see `vectors.folded`). What that loses is kept beside them.
         self.residuals: Shelf[Singles] = Shelf(self._most_promising)
         self.residual_lengths: dict[int, int] = {}
+        self.residual_autocorrelations: dict[int, float] = {}
         #: With several objectives, in place of `residuals`: a vector or None for each.
         self.objective_residuals: Shelf[tuple[Singles | None, ...]] = Shelf(self._most_promising)
         self.series: Shelf[dict[str, Series]] = Shelf(self._most_promising)
@@ -122,6 +123,7 @@ class Archive:
         self.violations[trial] = self._violation(self.constraints.get(trial, {})) + breach
         if residuals is not None and (vector := vectors.folded(residuals)) is not None:
             self.residual_lengths[trial] = len(residuals)
+            self.residual_autocorrelations[trial] = vectors.autocorrelation(residuals)
             self.residuals.put(trial, vector, vector.nbytes)
         if self.best is None or self.better(trial, self.best):
             self.best = trial

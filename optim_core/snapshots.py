@@ -12,7 +12,7 @@ from optim_core.errors import StateError
 from optim_core.parameters import Value
 from optim_core.vectors import Singles
 
-# Version 2 added objectives and the lengths of folded residuals; it reads version 1 as it is.
+# Version 2 added objectives and what folding takes from residuals; it reads version 1 as it is.
 _VERSION = 2
 
 #: What was suggested, for the trials that were then run with other parameters.
@@ -31,7 +31,7 @@ def dump(engine: Engine, first_suggested: Suggestions) -> str:
             result["metrics"] = metrics
         if id in archive.residuals:
             result["residuals"] = _packed(archive.residuals[id])
-            result["residual_length"] = archive.residual_lengths[id]
+            result["unfolded"] = archive.residual_lengths[id], archive.residual_autocorrelations[id]
         if id in archive.objective_residuals:
             by_name = zip(engine.objectives, archive.objective_residuals[id], strict=True)
             result["residuals"] = {name: _packed(each) for name, each in by_name if each is not None}
@@ -61,14 +61,15 @@ def load(text: str | bytes) -> tuple[Engine, Suggestions]:
             engine.add_trial(**trial)
         first_suggested = {}
         for result in document["results"]:
-            packed, length = result.pop("residuals", None), result.pop("residual_length", None)
+            packed, unfolded = result.pop("residuals", None), result.pop("unfolded", None)
             if isinstance(packed, dict):
                 result["residuals"] = {name: _unpacked(each) for name, each in packed.items()}
             elif packed is not None:
                 result["residuals"] = _unpacked(packed)
             engine.add_result(**result)
-            if length is not None:
-                engine.archive.residual_lengths[result["id"]] = length
+            if unfolded is not None:
+                archive, id = engine.archive, result["id"]
+                archive.residual_lengths[id], archive.residual_autocorrelations[id] = unfolded
             if "parameters" in result:
                 first_suggested[result["id"]] = document["trials"][result["id"] - 1]["parameters"]
     except (ValueError, TypeError, KeyError) as error:

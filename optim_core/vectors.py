@@ -17,7 +17,7 @@ Compared = tuple[ArrayLike, ArrayLike, ArrayLike, ArrayLike]
 FOLDED_LENGTH = 4093
 #: The most steps kept of one trial's series, over all its gauges.
 MOST_STEPS = 16_384
-_STRETCHES = 32
+_FEWEST_BLOCKS = 64
 _MOST_BYTES = 80_000_000
 _FEWEST_HELD = 16
 
@@ -81,6 +81,12 @@ def folded(vector: Singles) -> Singles | None:
     return usable(sums * (norm / np.sqrt(np.einsum("i,i->", sums, sums))))
 
 
+def autocorrelation(vector: Singles) -> float:
+    """Between neighbours, which folding parts."""
+    lagged = np.einsum("i,i->", vector[1:], vector[:-1], dtype=np.float64)
+    return float(lagged / (np.einsum("i,i->", vector, vector, dtype=np.float64) or 1.0))
+
+
 @lru_cache(maxsize=4)
 def _signs(length: int) -> NDArray[np.int8]:
     """From the generator's raw bits, which are the same in every version of NumPy."""
@@ -89,33 +95,29 @@ def _signs(length: int) -> NDArray[np.int8]:
 
 
 class Series(NamedTuple):
-    """The observed steps of one gauge's calibration period, or evenly spread stretches of them."""
+    """The observed steps of one gauge's calibration period, or of a long one the means of blocks of them."""
 
     simulated: Floats
     observed: Floats
     weights: Floats
     #: Their places in the whole simulation, which show where the gaps are.
     steps: Ids
-    #: How many observed steps there were before any were left out.
+    #: How many observed steps there were before they were joined in blocks.
     n_observed: int
 
 
 def shortened(series: Mapping[str, Compared], earlier: Mapping[str, Series]) -> tuple[dict[str, Series], int]:
     """The usable series, and the bytes that they add: what is the same as in `earlier` is shared."""
-    total = sum(np.size(each[0]) for each in series.values())
+    total = sum(np.size(each[0]) for each in series.values()) or 1
     kept, n_bytes = {}, 0
     for name, (simulated, observed, weights, steps) in series.items():
         whole = np.asarray(simulated, dtype=float)
         if not np.isfinite(whole).all():
             return {}, 0
-        places = _stretches(len(whole), MOST_STEPS * len(whole) // max(total, 1))
-        one = Series(
-            whole[places],
-            np.asarray(observed, dtype=float)[places],
-            np.asarray(weights, dtype=float)[places],
-            np.asarray(steps, dtype=np.intp)[places],
-            len(whole),
-        )
+        size = -(-total // MOST_STEPS)
+        size = size if len(whole) >= _FEWEST_BLOCKS * size else 1
+        places = np.asarray(steps, dtype=np.intp)[: len(whole) // size * size : size] // size
+        one = Series(_means(whole, size), _means(observed, size), _means(weights, size), places, len(whole))
         if name in earlier and _has_same_frame(one, earlier[name]):
             one = earlier[name]._replace(simulated=one.simulated)
         else:
@@ -130,9 +132,7 @@ def _has_same_frame(one: Series, other: Series) -> bool:
     return one.n_observed == other.n_observed and all(np.array_equal(*pair) for pair in arrays)
 
 
-def _stretches(length: int, most: int) -> Ids:
-    """Runs of neighbouring steps, so that the errors' autocorrelation can still be seen."""
-    if length <= max(most, _STRETCHES):
-        return np.arange(length)
-    each = max(most // _STRETCHES, 1)
-    return (np.linspace(0, length - each, _STRETCHES).astype(np.intp)[:, None] + np.arange(each)).ravel()
+def _means(numbers: ArrayLike, size: int) -> Floats:
+    """Errors that are autocorrelated tell little more than their means over short blocks do."""
+    whole = np.asarray(numbers, dtype=float)
+    return whole[: len(whole) // size * size].reshape(-1, size).mean(axis=1)
