@@ -1,0 +1,1 @@
+"""Ways of reading an archive: how large its errors are, and which parameters matter."""
