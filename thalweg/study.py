@@ -64,6 +64,10 @@ def load_study(path: str | os.PathLike[str]) -> Study:
     """Read a study file. A mistake raises StudyError with its key and the likely fix."""
     file = Path(path)
     document = read_toml(file)
+    if isinstance(document.get("model"), dict) and "spotpy" in document["model"]:
+        from thalweg.models import declared_by_model
+
+        document |= declared_by_model(document, base=file.absolute().parent)
     _check_outline(document)
     _check_aims(document)
     _check_parameters(document["parameters"])

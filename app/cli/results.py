@@ -83,7 +83,7 @@ def export(
         client.session(name)  # An unknown name is refused before anything is written.
         chunks = _json_chunks(client, name) if as_json else client.export_csv(name)
         if output is not None:
-            _write_whole(output, chunks)
+            write_whole(output, chunks)
             warn(f"Wrote {output}")
         elif sys.stdout.isatty():
             say(b"".join(chunks).decode().rstrip())
@@ -99,7 +99,7 @@ def _json_chunks(client: Client, name: str) -> Iterator[bytes]:
     yield b"\n]}\n"
 
 
-def _write_whole(path: Path, chunks: Iterable[bytes]) -> None:
+def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
     """A download that breaks off leaves an earlier export as it was."""
     is_stream = path.is_symlink() or (path.exists() and not path.is_file())
     partial = path if is_stream else path.with_name(f"{path.name}.partial")
