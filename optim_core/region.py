@@ -44,6 +44,8 @@ class LinearRegion:
             self._row_low = (self._low - self._matrix @ space.low) / reach
             self._row_high = (self._high - self._matrix @ space.low) / reach
             self._is_equality = self._row_high - self._row_low < 4 * _MARGIN
+        #: The parameters that an equality binds.
+        self.is_tied = np.asarray(self._matrix[self._is_equality].any(axis=0))
         self._tolerance = _EQUALITY_TOLERANCE * magnitude
         self._is_summed = np.asarray(self._matrix.any(axis=0))
         self._grids = {place: grid for place, grid in space.grids.items() if self._is_summed[place]}
