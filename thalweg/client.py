@@ -1,21 +1,31 @@
 """A typed client for the HTTP API."""
 
 import copy
+import io
+import math
 import os
+import tempfile
 import uuid
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, Literal, Self
+from pathlib import Path
+from typing import IO, Any, Literal, Self
 from urllib.parse import quote
 
 from thalweg import replies, wire
 from thalweg.backoff import Backoff
-from thalweg.problems import InvalidRequest
+from thalweg.problems import InvalidRequest, NotFound
 from thalweg.replies import ImportSummary, Observation, Session, Suggestion, Trial, TrialState
-from thalweg.result import Result
+from thalweg.result import Result, sound_series
 from thalweg.transport import Transport
 
 DEFAULT_SERVER = "http://127.0.0.1:8000"
+
+# Beyond this, a server takes a body only if it is announced as large.
+_USUAL_BODY_BYTES = 64 * 2**20
+_CHUNK_BYTES = 2**20
+# What a server may need, beyond `timeout`, to check and store each byte of a file.
+_SECONDS_A_BYTE = 1e-6
 
 
 class Client:
@@ -24,6 +34,11 @@ class Client:
     `server`, `token` and `ca_file` default to THALWEG_SERVER, THALWEG_TOKEN and THALWEG_CA_FILE. A call
     raises ServerUnavailable after `retry_seconds` without success, and RequestError at once if it is refused.
     `timeout` is how long one try waits for its answer.
+
+        with Client("http://node7:8000") as client:
+            client.create_session("fulda", parameters=[{"name": "k", "low": 5, "high": 600}], budget=50)
+            for trial in client.suggest("fulda").trials:
+                client.observe("fulda", trial, run_model(trial.parameters))
     """
 
     def __init__(
@@ -69,10 +84,29 @@ class Client:
         """Create a session, or get the one that has this very definition.
 
         `settings` are the other fields of `POST /sessions`: direction, algorithm, seed, noisy,
-        linear_constraints and max_consecutive_failures.
+        linear_constraints, objectives, continues and the rest.
         """
         body = {"name": name, "parameters": parameters, "budget": budget, **settings}
         return replies.read_session(self._call("POST", "/sessions", body))
+
+    def continue_session(
+        self, definition: Mapping[str, Any], rescored: Iterable[tuple[int, Result | None]] | None = None
+    ) -> Session:
+        """Create the session of a `definition` that has `continues`, with the earlier runs that still hold.
+
+        If they are to be scored otherwise, `rescored` gives each one's id and new result, in the order of
+        their ids; None leaves a run out. The reply's `continued` counts the runs kept and left out.
+        """
+        if rescored is None:
+            return self.create_session(**definition)
+        # In a file first, so that a retry need not score them again.
+        with tempfile.TemporaryFile() as body:
+            body.write(b'{"session": %s, "rescored": [' % wire.encode(definition))
+            for place, (trial, result) in enumerate(rescored):
+                row = {"trial": trial, **(wire.result_fields(result) if result else {})}
+                body.write((b",\n" if place else b"\n") + wire.encode(row))
+            body.write(b"]}")
+            return replies.read_session(self._upload("/continuations", body))
 
     def sessions(self) -> list[Session]:
         return [replies.read_session(each) for each in self._call("GET", "/sessions")["sessions"]]
@@ -81,7 +115,7 @@ class Client:
         return replies.read_session(self._call("GET", _path(name)))
 
     def update_session(self, name: str, **changes: int | bool | None) -> Session:
-        """Change `budget`, `paused` or `max_consecutive_failures`."""
+        """Change `budget`, `paused`, `max_consecutive_failures` or `max_series_megabytes`."""
         return replies.read_session(self._call("PATCH", _path(name), changes))
 
     def delete_session(self, name: str) -> None:
@@ -114,18 +148,19 @@ class Client:
     ) -> Observation:
         """Report a value, a Result, or an `error`. It is durable once this returns.
 
-        `details` are the other fields of a Result: metrics, constraints, residuals and parameters.
+        `details` are the other fields of a Result: metrics, constraints, residuals, parameters and series.
         """
         if error is not None:
             # The server refuses a value beside the error, and says why.
             others = details if value is None else {"value": value, **details}
             return self._send_result(wire.encode(wire.failure_body(session, trial, error) | others))
-        result = value if isinstance(value, Result) else Result(value)  # type: ignore[arg-type]
+        result = value if isinstance(value, Result) else Result(value)
         return self._send_result(wire.encode(wire.result_body(session, trial, replace(result, **details))))
 
     def _send_result(self, content: bytes) -> Observation:
         """Also for the worker, which encodes a result once for both its spool and the server."""
-        return replies.read_observation(self._call("POST", "/observe", content))
+        query = {"large": len(content) > _USUAL_BODY_BYTES or None}
+        return replies.read_observation(self._call("POST", "/observe", content, query=query))
 
     def heartbeat(self, session: str, trial: Trial | int) -> bool:
         """Extend the trial's lease. False if its result is no longer wanted."""
@@ -136,7 +171,7 @@ class Client:
         self._call("POST", "/release", wire.trial_body(session, trial))
 
     def trials(self, session: str, *, state: TrialState | None = None, after: int = 0) -> Iterator[Trial]:
-        """In the order of their ids, fetched a page at a time, without residuals."""
+        """In the order of their ids, fetched a page at a time, without residuals and series."""
         query = {"state": state, "after": after}
         while query["after"] is not None:
             page = self._call("GET", f"{_path(session)}/trials", query=query)
@@ -147,14 +182,46 @@ class Client:
         """One trial, with its residuals."""
         return replies.read_trial(self._call("GET", f"{_path(session)}/trials/{trial:d}"))
 
-    def export_csv(self, session: str) -> Iterator[bytes]:
-        """The archive as UTF-8 CSV, in chunks. A download that breaks off raises ServerUnavailable."""
-        return self._download(f"{_path(session)}/trials.csv")
+    def series(self, session: str, trial: int) -> dict[str, dict[str, Any]]:
+        """A trial's series by name, each with `values` and whatever else was reported, in lists.
+
+        Raises NotFound if it has none.
+        """
+        return self._get(f"{_path(session)}/trials/{trial:d}/series")
+
+    def result(self, session: str, trial: int) -> Result:
+        """All that was stored of a completed trial. Its `parameters` are the whole point, as run."""
+        found = replies.read_trial(self._get(f"{_path(session)}/trials/{trial:d}", derived=False))
+        if found.state != "completed":
+            raise NotFound(f"Trial {trial} of session {session!r} has no result: it is {found.state}.")
+        return Result(
+            value=found.value,
+            metrics={name: each for name, each in found.metrics.items() if each is not None},
+            constraints={name: each for name, each in found.constraints.items() if each is not None},
+            residuals=[math.nan if each is None else each for each in found.residuals or ()] or None,
+            parameters=found.parameters,
+            series=sound_series(self.series(session, trial), []) if found.has_series else None,
+        )
+
+    def front(self, session: str) -> list[Trial]:
+        """The feasible trials that no other beats, from the best in the first objective to the worst."""
+        return [replies.read_trial(each) for each in self._get(f"{_path(session)}/front")["trials"]]
+
+    def export_csv(self, session: str, *, front: bool = False) -> Iterator[bytes]:
+        """The archive, or its front, as UTF-8 CSV in chunks. One that breaks off raises ServerUnavailable."""
+        return self._download(f"{_path(session)}/trials.csv", front=front or None)
+
+    def export_json(self, session: str, *, front: bool = False) -> Iterator[bytes]:
+        """As `export_csv`, with residuals and series too. `import_trials` takes it."""
+        return self._download(f"{_path(session)}/trials.json", front=front or None)
+
+    def export_series_csv(self, session: str, trial: int) -> Iterator[bytes]:
+        return self._download(f"{_path(session)}/trials/{trial:d}/series.csv")
 
     def import_trials(
         self,
         session: str,
-        trials: Iterable[Mapping[str, Any] | Trial] | bytes,
+        trials: Iterable[Mapping[str, Any] | Trial] | bytes | os.PathLike[str],
         *,
         skip_bad_rows: bool = False,
         value_column: str | None = None,
@@ -162,18 +229,27 @@ class Client:
         decimal: Literal[".", ","] | None = None,
         encoding: str | None = None,
     ) -> ImportSummary:
-        """Add past runs: Trials, dicts with `parameters` and `value`, or the bytes of a CSV or JSON file.
+        """Add past runs: Trials, dicts with `parameters` and `value`, or a CSV or JSON file's bytes or Path.
 
         A row without a value is queued to be run. The last four arguments are for CSV.
         """
-        if not isinstance(trials, bytes):
-            trials = wire.encode({"trials": [row.json if isinstance(row, Trial) else row for row in trials]})
+        body: IO[bytes]
+        if isinstance(trials, os.PathLike):
+            body = Path(trials).open("rb")  # noqa: SIM115
+        elif isinstance(trials, bytes):
+            body = io.BytesIO(trials)
+        else:
+            body = io.BytesIO(
+                wire.encode({"trials": [row.json if isinstance(row, Trial) else row for row in trials]})
+            )
         query = {"skip_bad_rows": skip_bad_rows, "value_column": value_column, "negate": negate}
         query |= {"decimal": decimal, "encoding": encoding}
-        # Given no type, the server tells CSV from JSON by the content.
-        reply = self._call(
-            "POST", f"{_path(session)}/trials", trials, query=query, content_type="application/octet-stream"
-        )
+        with body:
+            query["large"] = body.seek(0, os.SEEK_END) > _USUAL_BODY_BYTES or None
+            # Given no type, the server tells CSV from JSON by the content.
+            reply = self._upload(
+                f"{_path(session)}/trials", body, query=query, content_type="application/octet-stream"
+            )
         return replies.read_import_summary(reply)
 
     def algorithms(self) -> dict[str, dict[str, Any]]:
@@ -203,9 +279,29 @@ class Client:
 
         return self._backoff.call(attempt)
 
-    def _download(self, path: str) -> Iterator[bytes]:
+    def _report(self, session: str) -> Iterator[bytes]:
+        return self._download(f"{_path(session)}/report")
+
+    def _get(self, path: str, **query: Any) -> dict[str, Any]:
+        return self._call("GET", path, query=query)
+
+    def _upload(self, path: str, body: IO[bytes], **options: Any) -> dict[str, Any]:
+        length = body.seek(0, os.SEEK_END)
+        timeout = self._timeout + _SECONDS_A_BYTE * length
+
+        def attempt() -> dict[str, Any]:
+            body.seek(0)
+            chunks = iter(lambda: body.read(_CHUNK_BYTES), b"")
+            response = self._transport.open(
+                "POST", path, timeout=timeout, content=chunks, length=length, **options
+            )
+            return self._transport.document(response)
+
+        return self._backoff.call(attempt)
+
+    def _download(self, path: str, **query: Any) -> Iterator[bytes]:
         response = self._backoff.call(
-            lambda: self._transport.open("GET", path, timeout=self._timeout, stream=True)
+            lambda: self._transport.open("GET", path, timeout=self._timeout, query=query, stream=True)
         )
         return self._transport.chunks(response)
 

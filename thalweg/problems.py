@@ -33,7 +33,7 @@ class AccessDenied(RequestError):
 
 
 class NotFound(RequestError):
-    """There is no such session or trial."""
+    """There is no such session or trial, or the trial has no series."""
 
 
 class Conflict(RequestError):

@@ -35,6 +35,10 @@ class Trial:
     finished_at: datetime | None = None
     run_seconds: float | None = None
     lease_expires_at: datetime | None = None
+    # If so, `Client.series` gives them.
+    has_series: bool = False
+    # The version of the model that ran it, if its worker said.
+    model: str | None = None
     json: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
 
@@ -51,7 +55,7 @@ class Counts:
 
 @dataclass(frozen=True, kw_only=True)
 class Session:
-    """One optimization. `best` is feasible, or None."""
+    """One optimization. `best` is feasible, or None; with several objectives it is the front's compromise."""
 
     name: str
     status: SessionStatus
@@ -70,6 +74,19 @@ class Session:
     max_consecutive_failures: int | None
     created_at: datetime
     diagnostics: dict[str, Any] = field(default_factory=dict, repr=False)
+    # Each metric's direction, if there are several objectives.
+    objectives: dict[str, str] = field(default_factory=dict)
+    earlier_budgets: list[int] = field(default_factory=list, repr=False)
+    # As they were posted.
+    scoring: dict[str, str] = field(default_factory=dict, repr=False)
+    fixed: dict[str, Any] = field(default_factory=dict, repr=False)
+    limits: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    model: dict[str, str] = field(default_factory=dict, repr=False)
+    continues: str | None = None
+    # Of the earlier session's runs: the number `kept`, and under `left_out` a number for each reason.
+    continued: dict[str, Any] | None = field(default=None, repr=False)
+    # Once a result has had series: their `names`, `megabytes`, `max_megabytes` and the number `dropped`.
+    series: dict[str, Any] | None = field(default=None, repr=False)
     json: dict[str, Any] = field(default_factory=dict, repr=False, compare=False)
 
 
@@ -85,6 +102,8 @@ class Observation:
     trial: Trial
     best: Trial | None
     status: SessionStatus
+    # What was set aside, or why the result is not feasible.
+    notes: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +115,8 @@ class ImportSummary:
     duplicates: int
     skipped: int
     errors: list[tuple[str, str]]
+    # What was filled in or set aside.
+    notes: list[str] = field(default_factory=list)
 
 
 def read_trial(reply: Mapping[str, Any]) -> Trial:

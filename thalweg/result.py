@@ -13,6 +13,7 @@ from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
 from thalweg.errors import ModelError
+from thalweg.spelling import suggestion
 
 if TYPE_CHECKING:
     from numpy.typing import NDArray
@@ -185,8 +186,8 @@ def sound_parameters(
     known = {parameter["name"]: parameter for parameter in parameters}
     if others := [name for name in reported if name not in known]:
         notes.append(
-            f"`parameters` has {reprlib.repr(others)[1:-1]}, which the session does not vary, so that was "
-            "set aside. Correct the name, or move it to `metrics`."
+            f"In `parameters`, {reprlib.repr(others)[1:-1]} was set aside: it is not the session's. "
+            + suggestion(others[0], known)
         )
     return {name: _as_run(known[name], item) for name, item in reported.items() if name in known}
 

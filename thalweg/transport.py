@@ -4,7 +4,7 @@ import contextlib
 import ipaddress
 import os
 import ssl
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import httpx
@@ -51,17 +51,19 @@ class Transport:
         path: str,
         *,
         timeout: float,
-        content: bytes | None = None,
+        content: bytes | Iterable[bytes] | None = None,
         content_type: str = "application/json",
+        length: int | None = None,
         query: Mapping[str, Any] | None = None,
         stream: bool = False,
     ) -> httpx.Response:
-        """A successful reply. With `stream`, its body is left for `chunks`."""
+        """A successful reply. With `stream`, its body is left for `chunks`. `length` is a stream's."""
+        headers = {} if content is None else {"Content-Type": content_type}
         request = self._http.build_request(
             method,
             path,
             content=content,
-            headers=None if content is None else {"Content-Type": content_type},
+            headers=headers if length is None else headers | {"Content-Length": str(length)},
             params={key: value for key, value in (query or {}).items() if value is not None},
             timeout=httpx.Timeout(timeout, connect=min(timeout, _CONNECT_SECONDS)),
         )
@@ -115,7 +117,7 @@ class Transport:
             return RequestError(
                 f"{detail} It points to {response.headers.get('Location')}; use that address.", status
             )
-        if kind in ("unknown-session", "unknown-trial"):
+        if kind in ("unknown-session", "unknown-trial", "no-series"):
             return NotFound(detail, status)
         if status in (404, 405):
             return RequestError(

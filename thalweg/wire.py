@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping
+from datetime import date
 from typing import Any
 
 from thalweg.replies import Trial
@@ -19,17 +20,24 @@ def trial_body(session: str, trial: Trial | int) -> dict[str, Any]:
     return {key: each for key, each in claim.items() if each is not None}
 
 
-def result_body(session: str, trial: Trial | int, result: Result) -> dict[str, Any]:
+def result_body(session: str, trial: Trial | int, result: Result, model: str | None = None) -> dict[str, Any]:
     # With its point, a result can still be imported if the server no longer knows its trial.
     suggested = trial.parameters if isinstance(trial, Trial) else {}
-    details = {
-        "metrics": result.metrics,
-        "constraints": result.constraints,
-        "residuals": result.residuals,
-        "parameters": {**suggested, **(result.parameters or {})},
-    }
-    given = {key: each for key, each in details.items() if each is not None and len(each)}
-    return {**trial_body(session, trial), "value": result.value, **given}
+    point = {**suggested, **(result.parameters or {})}
+    return trial_body(session, trial) | _given(parameters=point, model=model) | result_fields(result)
+
+
+def result_fields(result: Result) -> dict[str, Any]:
+    return {"value": result.value} | _given(
+        metrics=result.metrics,
+        constraints=result.constraints,
+        series=result.series,
+        residuals=result.residuals,
+    )
+
+
+def _given(**fields: Any) -> dict[str, Any]:
+    return {key: each for key, each in fields.items() if each is not None and len(each)}
 
 
 def failure_body(session: str, trial: Trial | int, error: str) -> dict[str, Any]:
@@ -40,7 +48,7 @@ def failure_body(session: str, trial: Trial | int, error: str) -> dict[str, Any]
 
 
 def encode(body: Mapping[str, Any]) -> bytes:
-    if "residuals" in body:
+    if "residuals" in body or "series" in body:
         # Ten times faster than `json` on a long series, and as exact.
         from pydantic_core import to_json
 
@@ -49,6 +57,10 @@ def encode(body: Mapping[str, Any]) -> bytes:
 
 
 def _plain(item: Any) -> object:
+    if getattr(getattr(item, "dtype", None), "kind", "") == "M" and hasattr(item, "astype"):
+        return item.astype("datetime64[s]").astype(str).tolist()
+    if isinstance(item, date):
+        return item.isoformat()
     if hasattr(item, "tolist"):  # NumPy's arrays and numbers.
         return item.tolist()
     if isinstance(item, Mapping):

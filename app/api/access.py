@@ -15,7 +15,9 @@ from app.store.records import Role
 # They hold no data: the pages that ask for a token, and their scripts.
 _PUBLIC = re.compile(r"/|/health|/openapi\.json|/docs|/docs/.*|/dashboard/.*|/favicon\.ico")
 _WORKERS_POST = frozenset({"/suggest", "/observe", "/heartbeat", "/release", "/sessions"})
-_WORKERS_GET = re.compile(r"/algorithms|/access|/sessions/(?P<session>[^/]+)(/trials(\.csv|/\d+)?)?")
+_WORKERS_GET = re.compile(
+    r"/algorithms|/access|/sessions/(?P<session>[^/]+)(/front|/outlook|/trials(\.csv|\.json|/\d+(/series(\.csv)?)?)?)?"
+)
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,6 +8,7 @@ from importlib.metadata import PackageNotFoundError, version
 from fastapi import FastAPI
 
 from app.api import archive, docs_page, imports, server_facts, sessions, views, views_page, work
+from app.api.bodies import Allowance
 from app.api.gate import Gate
 from app.api.metrics import Metrics
 from app.api.openapi import build_document
@@ -50,6 +51,8 @@ def create_app(service: Service, settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service, app.state.metrics = service, Metrics()
+    # Apart, so that no import keeps a result waiting.
+    app.state.results, app.state.imports = Allowance(), Allowance()
     app.openapi = cache(partial(build_document, app, settings.path_prefix))  # type: ignore[method-assign]
     app.add_middleware(Gate, service=service, settings=settings, metrics=app.state.metrics)
     install_handlers(app)

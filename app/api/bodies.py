@@ -1,46 +1,121 @@
-"""Reads request bodies: within limits, as JSON whatever their label, with text that any database takes."""
+"""Reads request bodies: within limits, as JSON whatever their label, with text that any database takes.
 
-import json
-import re
-from itertools import accumulate
-from typing import Any
+A large body waits in a temporary file, and only so many bytes are taken in at a time. The rest of the
+clients wait with their bodies unsent.
+"""
+
+import asyncio
+import io
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager, suppress
+from tempfile import SpooledTemporaryFile
+from typing import IO, Any
 
 from fastapi import Request
 from pydantic_core import from_json
 from starlette.requests import ClientDisconnect
 
-from app.service.errors import Malformed, TooLarge
-from app.service.limits import MAX_BODY_BYTES, MAX_NESTING
+from app.api.json_reader import JsonReader, check_nesting
+from app.service.errors import Malformed, Stalled, TooLarge
+from app.service.limits import MAX_BODY_BYTES, MEBIBYTE
 from app.service.validation import Model, validate
 
-_STRING = re.compile(rb'"[^"\\]*+(?:\\.?[^"\\]*+)*+"?', re.DOTALL)
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_DEPTH_STEP = {ord("["): 1, ord("{"): 1, ord("]"): -1, ord("}"): -1}
-# PostgreSQL stores no NUL, and UTF-8 no lone surrogate.
-_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
-_EXAMPLE = 'Send a JSON object, such as {"session": "fulda"}.'
+BYTES_IN_FLIGHT = 256 * MEBIBYTE
+# A client that falls silent must not keep its share of those bytes.
+_SILENT_SECONDS = 60
 
 
-async def read_bytes(request: Request, max_bytes: int, max_items: int | None = None) -> bytes:
-    """Stops at the first chunk that passes a limit. Items are counted by their commas."""
+class Allowance:
+    """Lets requests in, in their order, while their sizes add up to no more than `capacity`."""
+
+    def __init__(self, capacity: int = BYTES_IN_FLIGHT) -> None:
+        self._capacity = self._free = capacity
+        self._waiting: deque[tuple[int, asyncio.Event]] = deque()
+
+    @asynccontextmanager
+    async def holding(self, size: int) -> AsyncIterator[None]:
+        # However large one is, there is room for a second.
+        place = size, turn = min(size, self._capacity // 2), asyncio.Event()
+        self._waiting.append(place)
+        try:
+            self._admit()
+            await turn.wait()
+            yield
+        finally:
+            if turn.is_set():
+                self._free += size
+            else:
+                self._waiting.remove(place)
+            self._admit()
+
+    def _admit(self) -> None:
+        while self._waiting and self._waiting[0][0] <= self._free:
+            size, turn = self._waiting.popleft()
+            self._free -= size
+            turn.set()
+
+
+def is_small(request: Request) -> bool:
+    """Whether the body is known to be so short that parsing it holds up nobody."""
+    return (_declared(request) or MAX_BODY_BYTES + 1) <= MAX_BODY_BYTES
+
+
+def _declared(request: Request) -> int | None:
     declared = request.headers.get("content-length", "")
-    if declared.isdigit() and int(declared) > max_bytes:
+    return int(declared) if declared.isdigit() else None
+
+
+def _size(request: Request, max_bytes: int) -> int:
+    """The most that the body can have."""
+    if (size := _declared(request)) is not None and size > max_bytes:
         raise _too_many_bytes(max_bytes)
-    chunks: list[bytes] = []
-    n_bytes = n_items = 0
+    return max_bytes if size is None else size
+
+
+async def _chunks(request: Request, max_bytes: int) -> AsyncIterator[bytes]:
+    """Stops at the first chunk that passes a limit."""
+    _size(request, max_bytes)
+    n_bytes = 0
     try:
         async for chunk in request.stream():
-            if not chunks and looks_like_json(chunk):
-                _check_nesting(chunk)
-            chunks.append(chunk)
+            if not n_bytes and looks_like_json(chunk):
+                check_nesting(chunk[:MAX_BODY_BYTES])
             n_bytes += len(chunk)
             if n_bytes > max_bytes:
                 raise _too_many_bytes(max_bytes)
-            if max_items and (n_items := n_items + chunk.count(b",")) > max_items:
-                raise TooLarge(f"The body has more than {max_items:,} items. Thin its residuals or metrics.")
+            yield chunk
     except ClientDisconnect:
         raise Malformed("The connection closed before the body was complete.") from None
-    return b"".join(chunks)
+
+
+async def read_bytes(request: Request, max_bytes: int) -> bytes:
+    return b"".join([chunk async for chunk in _chunks(request, max_bytes)])
+
+
+@asynccontextmanager
+async def spooled(
+    request: Request, allowance: Allowance, max_bytes: int, watch: Callable[[bytes], None] = lambda _: None
+) -> AsyncIterator[IO[bytes]]:
+    """The body as a file. `watch` sees each chunk, and may refuse the rest."""
+    async with allowance.holding(_size(request, max_bytes)):
+        with SpooledTemporaryFile(MAX_BODY_BYTES) as file:
+            chunks = _chunks(request, max_bytes)
+            while (chunk := await _next_in_time(chunks)) is not None:
+                watch(chunk)
+                if file.tell() + len(chunk) <= MAX_BODY_BYTES:
+                    file.write(chunk)
+                else:
+                    await asyncio.to_thread(file.write, chunk)
+            file.seek(0)
+            yield file
+
+
+async def _next_in_time(chunks: AsyncIterator[bytes]) -> bytes | None:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_SILENT_SECONDS):
+            return await anext(chunks, None)
+    raise Stalled(f"Nothing more of the body came for {_SILENT_SECONDS} seconds. Send it again.")
 
 
 def _too_many_bytes(max_bytes: int) -> TooLarge:
@@ -53,55 +128,12 @@ def looks_like_json(data: bytes) -> bool:
     return data[:200].lstrip(b" \t\r\n\x00\xef\xbb\xbf\xfe\xff")[:1] in (b"{", b"[")
 
 
-def _check_nesting(data: bytes) -> None:
-    if data.count(b"[") + data.count(b"{") <= MAX_NESTING:
-        return
-    brackets = _STRING.sub(b"", data).translate(None, _NOT_BRACKETS)
-    if any(depth > MAX_NESTING for depth in accumulate(map(_DEPTH_STEP.__getitem__, brackets))):
-        raise Malformed(f"The body is nested more than {MAX_NESTING} levels deep. Flatten it.")
-
-
 def parse_json(data: bytes, *, replace_stray_bytes: bool = False) -> Any:
-    _check_nesting(data)
-    if b"\\u0000" not in data:
-        try:
+    if len(data) <= MAX_BODY_BYTES and b"\\u0000" not in data:
+        check_nesting(data)
+        with suppress(ValueError):
             return from_json(data)
-        except ValueError:
-            pass
-    return _storable(_parse_leniently(data, replace_stray_bytes))
-
-
-def _parse_leniently(data: bytes, replace_stray_bytes: bool) -> Any:
-    """Also takes what shells send: a byte-order mark, UTF-16, and raw newlines in text."""
-    try:
-        text = data.decode(json.detect_encoding(data), "replace" if replace_stray_bytes else "strict")
-    except UnicodeDecodeError as error:
-        near = data[max(error.start - 10, 0) : error.start + 10].decode("ascii", "backslashreplace")
-        raise Malformed(f"The body is not UTF-8, near {near!r}. Save or send it as UTF-8.") from None
-    if not text.strip():
-        raise Malformed(f"The body is empty. {_EXAMPLE}")
-    try:
-        return json.loads(text, strict=False)
-    except json.JSONDecodeError as error:
-        near = _storable(text[error.pos : error.pos + 30])
-        place = f"line {error.lineno}, column {error.colno}" + (f", at {near!r}" if near else "")
-        raise Malformed(
-            f"The body is not JSON: {error.msg.removesuffix(' at')} ({place}). {_EXAMPLE}"
-        ) from None
-    except (ValueError, RecursionError):
-        raise Malformed("The body has a number with thousands of digits, or is nested too deeply.") from None
-
-
-def _storable(content: Any, depth: int = 0) -> Any:
-    if isinstance(content, str):
-        return _UNSTORABLE.sub("\ufffd", content)
-    if depth > MAX_NESTING:
-        raise Malformed(f"The body is nested more than {MAX_NESTING} levels deep. Flatten it.")
-    if isinstance(content, list):
-        return [_storable(item, depth + 1) for item in content]
-    if isinstance(content, dict):
-        return {_storable(key): _storable(item, depth + 1) for key, item in content.items()}
-    return content
+    return JsonReader(io.BytesIO(data), replace_stray_bytes=replace_stray_bytes).document()
 
 
 async def read_model(request: Request, model: type[Model]) -> Model:

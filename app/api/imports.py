@@ -1,28 +1,33 @@
 """The route that takes past runs, and points to be run."""
 
 import re
-from typing import Annotated, Literal
+from collections.abc import Iterator
+from typing import IO, Annotated, Any, Literal, NotRequired
 
 from fastapi import APIRouter, Query, Request, Response
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation
 from typing_extensions import TypedDict
 
-from app.api.bodies import looks_like_json, parse_json, read_bytes
+from app.api.bodies import looks_like_json, spooled
 from app.api.context import service_of
+from app.api.json_reader import JsonReader
 from app.api.openapi import json_body, refusals
 from app.api.problems import FieldError, field_errors
 from app.api.replies import JsonReply
 from app.api.sessions import SessionName
 from app.service import import_csv, imports
-from app.service.errors import Fault, TooLarge
-from app.service.imports import CheckedRow, PastRun, SourceRow
-from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS
+from app.service.imports import Import, PastRun, SourceRow
+from app.service.intake import Intake
+from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS, MAX_LARGE_IMPORT_BYTES
+from app.service.terms import Fixed, Limits, Texts
 from app.service.validation import StrictModel, validate
 from app.store.database import Database
 
 router = APIRouter(tags=["Trials"])
 
-_MOST_CONTAINERS = 10 * MAX_IMPORT_ROWS
+# What a body of /observe has beyond a row.
+_CLAIM = ("session", "trial", "ticket")
+_MOST_KEYS = 20
 _CHARSET = re.compile(r'charset="?([\w.:-]+)')
 _SKIP_HELP = "Store the good rows and list the bad ones. Otherwise one bad row stops the import."
 
@@ -35,6 +40,7 @@ class ImportQuery(BaseModel):
     negate: bool = Field(False, description="CSV: the file holds the objective with the opposite sign.")
     decimal: Literal[".", ","] | None = Field(None, description="CSV: the decimal mark, if it is ambiguous.")
     encoding: str | None = Field(None, description="CSV: such as `cp1252`. By default, the body's charset.")
+    large: bool = Field(False, description="JSON: the body may have 8 GiB, as an export with series can.")
 
 
 class ImportRequest(StrictModel):
@@ -44,6 +50,9 @@ class ImportRequest(StrictModel):
     trials: list[SkipValidation[PastRun]] = Field(max_length=MAX_IMPORT_ROWS)
     skip_bad_rows: bool = Field(False, description=_SKIP_HELP)
     next: int | None = Field(None, description="Ignored, so that a page of trials can be posted as it came.")
+    scoring: Texts | None = Field(None, description="From an export. It must be the session's.")
+    limits: Limits | None = Field(None, description="From an export. They must be the session's.")
+    fixed: Fixed | None = Field(None, description="From an export, before `trials`: values that they lack.")
 
 
 class Imported(TypedDict):
@@ -52,30 +61,70 @@ class Imported(TypedDict):
     duplicates: Annotated[int, Field(description="Rows that the session had already.")]
     skipped: Annotated[int, Field(description="Bad rows left out.")]
     errors: Annotated[list[FieldError], Field(description="What is wrong with the first hundred of those.")]
+    notes: NotRequired[Annotated[list[str], Field(description="What was filled in or set aside, if any.")]]
 
 
-def _read_rows(
-    database: Database, name: str, body: bytes, media_type: str, query: ImportQuery
-) -> tuple[int, list[CheckedRow], list[Fault]]:
-    session_id, definition = imports.definition_of(database, name)
-    skip_bad_rows = query.skip_bad_rows
+def _check(
+    database: Database, name: str, intake: Intake, body: IO[bytes], media_type: str, query: ImportQuery
+) -> Import:
+    checking, skip_bad_rows = Import.begin(database, name, intake), query.skip_bad_rows
     # curl labels a body as a form unless told otherwise.
-    if "json" in media_type or ("csv" not in media_type and looks_like_json(body)):
-        # Millions of empty objects fit in the byte limit, and would take gigabytes once parsed.
-        if body.count(b"{") + body.count(b"[") > _MOST_CONTAINERS:
-            raise TooLarge(
-                f"There are more rows than the limit of {MAX_IMPORT_ROWS:,}. Import them in parts."
-            )
-        content = parse_json(body)
-        posted = validate(ImportRequest, {"trials": content} if isinstance(content, list) else content)
-        rows = [SourceRow(f"row {number}", row) for number, row in enumerate(posted.trials, start=1)]
-        skip_bad_rows |= posted.skip_bad_rows
+    if "json" in media_type or ("csv" not in media_type and looks_like_json(body.read(200))):
+        skip_bad_rows |= _take_json(checking, JsonReader(body)).skip_bad_rows
     else:
-        options = query.model_dump(exclude={"skip_bad_rows"})
+        options = query.model_dump(exclude={"skip_bad_rows", "large"})
         charset = _CHARSET.search(media_type)
         options["encoding"] = query.encoding or (charset and charset[1])
-        rows = import_csv.read_rows(body, definition, **options)
-    return session_id, *imports.check_rows(definition, rows, skip_bad_rows=skip_bad_rows)
+        body.seek(0)
+        for row in import_csv.read_rows(
+            body.read(MAX_IMPORT_BYTES + 1), checking.ground.definition, **options
+        ):
+            checking.take(row)
+    checking.finish(skip_bad_rows=skip_bad_rows)
+    return checking
+
+
+def _take_json(checking: Import, reader: JsonReader) -> ImportRequest:
+    """Give `checking` the rows, and return the rest of the body."""
+    heading: Any = {"trials": []}
+
+    def take_rows() -> None:
+        posted = validate(ImportRequest, heading)
+        checking.fixed = posted.fixed or {}
+        checking.compare(posted.model_dump())
+        for row in _rows(reader):
+            checking.take(row)
+
+    if reader.peek() == "[":
+        take_rows()
+    elif reader.peek() == "{":
+        rest: dict[str, Any] = {}
+        for key in reader.members():
+            if key == "trials" and reader.peek() == "[":
+                heading |= rest
+                take_rows()
+                rest[key] = []
+            else:
+                rest[key] = reader.value(key)
+            if len(rest) > _MOST_KEYS:
+                validate(ImportRequest, rest)
+        if "trials" not in rest and rest.keys() >= {"session", "trial", "parameters"}:
+            # A result from a worker's spool. Its parameters are as run.
+            row = {key: each for key, each in rest.items() if key not in _CLAIM}
+            checking.take(SourceRow("the result", row | {"suggested_parameters": True, "feasible": False}))
+        else:
+            heading = rest
+    else:
+        heading = reader.value()
+    reader.end()
+    posted = validate(ImportRequest, heading)
+    checking.compare(posted.model_dump())
+    return posted
+
+
+def _rows(reader: JsonReader) -> Iterator[SourceRow]:
+    for number, _ in enumerate(reader.items(), start=1):
+        yield SourceRow(f"row {number}", reader.value())
 
 
 _POINT = {"k": 41.2, "ks": 0.003, "pumps": 2, "pipe": 400}
@@ -98,15 +147,19 @@ async def import_trials(
     request: Request, name: SessionName, query: Annotated[ImportQuery, Query()]
 ) -> Response:
     """Bring past runs. A row without a value is queued to be run. Importing twice adds nothing."""
-    service, body = service_of(request), await read_bytes(request, MAX_IMPORT_BYTES)
-    media_type = request.headers.get("content-type", "").lower()
-    session_id, rows, faults = await service.compute(_read_rows, name, body, media_type, query)
-    stored = await service.change(imports.store_rows, name, session_id, rows)
+    service, media_type = service_of(request), request.headers.get("content-type", "").lower()
+    limit = MAX_LARGE_IMPORT_BYTES if query.large else MAX_IMPORT_BYTES
+    with Intake() as intake:
+        async with spooled(request, request.app.state.imports, limit) as body:
+            checked = await service.compute(_check, name, intake, body, media_type, query)
+        stored = await service.change(imports.store, name, checked)
     reply: Imported = {
         "imported": stored.imported,
         "queued": stored.queued,
         "duplicates": stored.duplicates,
-        "skipped": len(faults),
-        "errors": field_errors(faults),
+        "skipped": len(checked.faults),
+        "errors": field_errors(checked.faults),
     }
+    if checked.notes:
+        reply["notes"] = checked.notes
     return JsonReply(reply)

@@ -1,5 +1,6 @@
 """Turns every error into an RFC 9457 problem document."""
 
+import errno
 import logging
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -75,6 +76,11 @@ def problem_for(error: Exception) -> JsonReply:
         logger.warning("a request found the database unavailable", extra={"cause": str(error)})
         detail = "The database is away, busy or full. Send the same request again shortly."
         return problem(503, "unavailable", detail)
+    if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT):
+        logger.error("the temporary folder is full", extra={"cause": str(error)})
+        return problem(
+            503, "unavailable", "The server's temporary folder is full. Send the request again later."
+        )
     logger.error("a request failed", exc_info=error)
     return problem(500, "internal", "The server met an error of its own. Its log has the details.")
 

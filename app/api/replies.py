@@ -55,6 +55,33 @@ class Trial(TypedDict):
     estimated_value: NotRequired[
         Annotated[float | None, Field(description="On a noisy session's best: the estimated mean there.")]
     ]
+    chosen_as: NotRequired[
+        Annotated[Literal["compromise"], Field(description="On the best of several objectives.")]
+    ]
+    has_series: NotRequired[Annotated[bool, Field(description="Only if it has.")]]
+    model: NotRequired[Annotated[str, Field(description="The version of the model, if it was reported.")]]
+
+
+class Series(TypedDict):
+    """It has any other key that was reported too, such as `periods`."""
+
+    values: list[float | None]
+    times: NotRequired[list[str | float]]
+    observed: NotRequired[list[float | None]]
+    unit: NotRequired[str]
+
+
+class Front(TypedDict):
+    trials: list[Trial]
+
+
+class JsonExport(TypedDict):
+    """Its trials also have their `residuals` and `series`."""
+
+    scoring: NotRequired[dict[str, str]]
+    limits: NotRequired[dict[str, dict[str, float]]]
+    fixed: NotRequired[Parameters]
+    trials: list[Trial]
 
 
 class TrialDetail(Trial):
@@ -74,6 +101,19 @@ class Counts(TypedDict):
     imported: Annotated[int, Field(description="These are among the completed and the failed.")]
 
 
+class SeriesKept(TypedDict):
+    names: list[str]
+    has_observations: bool
+    megabytes: float
+    max_megabytes: int
+    dropped: Annotated[int, Field(description="Trials whose series made room for better ones'.")]
+
+
+class Continued(TypedDict):
+    kept: int
+    left_out: Annotated[dict[str, int], Field(description="Numbers of runs, by the reason.")]
+
+
 class Progress(TypedDict):
     name: str
     status: SessionStatus
@@ -91,6 +131,8 @@ class Progress(TypedDict):
     mean_run_seconds: float | None
     created_at: Time | None
     updated_at: Time | None
+    earlier_budgets: NotRequired[Annotated[list[int], Field(description="Only if it was ever changed.")]]
+    series: NotRequired[Annotated[SeriesKept, Field(description="Only once a result has had series.")]]
     diagnostics: NotRequired[
         Annotated[
             dict[str, Any], Field(description="The algorithm's, at its last proposal. Not in listings.")
@@ -105,6 +147,13 @@ class Session(Progress):
     noisy: bool
     parameters: list[Parameter]
     linear_constraints: list[LinearConstraint]
+    objectives: NotRequired[dict[str, Literal["minimize", "maximize"]]]
+    scoring: NotRequired[dict[str, str]]
+    fixed: NotRequired[Parameters]
+    limits: NotRequired[dict[str, dict[str, float]]]
+    model: NotRequired[dict[str, str]]
+    continues: NotRequired[str]
+    continued: NotRequired[Annotated[Continued, Field(description="What became of that session's runs.")]]
 
 
 class SessionList(TypedDict):
@@ -133,6 +182,9 @@ class Observed(TypedDict):
     trial: Trial
     best: Trial | None
     status: SessionStatus
+    notes: NotRequired[
+        Annotated[list[str], Field(description="What was set aside, or why the result is not feasible.")]
+    ]
 
 
 class Beat(TypedDict):
@@ -151,7 +203,7 @@ def lease_expiry(trial: TrialRecord, downtime: float) -> str | None:
 
 
 def show_trial(trial: TrialRecord, downtime: float = 0.0) -> Trial:
-    return {
+    shown: Trial = {
         "id": trial.id,
         "state": trial.state,
         "parameters": trial.parameters_as_run or trial.parameters,
@@ -171,6 +223,11 @@ def show_trial(trial: TrialRecord, downtime: float = 0.0) -> Trial:
         "run_seconds": run_seconds(trial),
         "lease_expires_at": lease_expiry(trial, downtime),
     }
+    if trial.has_series:
+        shown["has_series"] = True
+    if trial.model:
+        shown["model"] = trial.model
+    return shown
 
 
 def show_suggested(session: SessionRecord, trial: TrialRecord, downtime: float) -> SuggestedTrial:
@@ -189,7 +246,9 @@ def show_best(session: SessionRecord, best: TrialRecord | None) -> Trial | None:
     if best is None:
         return None
     shown = show_trial(best)
-    if session.noisy:
+    if session.objectives:
+        shown["chosen_as"] = "compromise"
+    elif session.noisy:
         shown["estimated_value"] = session.best_value
     return shown
 
@@ -218,7 +277,22 @@ def session_json(summary: SessionSummary, diagnostics: dict[str, Any] | None = N
         "created_at": timestamp(session.created_at),
         "updated_at": timestamp(session.updated_at),
     }
+    if session.earlier_budgets:
+        shown["earlier_budgets"] = session.earlier_budgets
+    if session.series_names:
+        shown["series"] = {
+            "names": session.series_names,
+            "has_observations": session.has_observations,
+            "megabytes": round(session.series_bytes / 1e6, 3),
+            "max_megabytes": session.max_series_megabytes,
+            "dropped": session.n_series_dropped,
+        }
     if diagnostics is not None:
         shown["diagnostics"] = diagnostics
     # Reading each definition only to write it again would take most of a listing's time.
-    return to_json(shown, inf_nan_mode="null")[:-1] + b"," + summary.definition_json[1:].encode()
+    objects = [
+        to_json(shown, inf_nan_mode="null"),
+        summary.definition_json.encode(),
+        summary.terms_json.encode(),
+    ]
+    return b"{%s}" % b",".join(filter(None, (each[1:-1] for each in objects)))

@@ -1,20 +1,25 @@
 """The routes that create, show, adjust and delete sessions."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from typing import IO, Annotated
 from urllib.parse import quote
 
 from fastapi import APIRouter, Path, Request, Response
+from pydantic import Field
 
 from app.api import replies
-from app.api.access import Caller, caller_of
-from app.api.bodies import parse_json, read_bytes, read_model
+from app.api.access import caller_of
+from app.api.bodies import parse_json, read_bytes, read_model, spooled
 from app.api.context import service_of
+from app.api.json_reader import JsonReader
 from app.api.openapi import json_body, refusals
 from app.api.replies import JsonReply, session_json
-from app.service import sessions
-from app.service.limits import MAX_DEFINITION_BYTES
+from app.service import continuation, sessions
+from app.service.continuation import Rescored
+from app.service.errors import Fault, Invalid
+from app.service.limits import MAX_DEFINITION_BYTES, MAX_LARGE_IMPORT_BYTES
 from app.service.sessions import Adjustment, NewSession
-from app.service.validation import validate
+from app.service.validation import StrictModel, validate
 from app.store.database import Database
 
 router = APIRouter(tags=["Sessions"])
@@ -44,11 +49,21 @@ _EXAMPLES = {
 }
 
 
-def _create(database: Database, body: bytes, caller: Caller) -> tuple[str, bool]:
+class Continuation(StrictModel):
+    """`session` must come first."""
+
+    session: NewSession = Field(description="As for `POST /sessions`, with `continues`.")
+    rescored: list[Rescored] = Field(description="The earlier session's runs, in the order of their ids.")
+
+
+def _define(_: Database, body: bytes) -> NewSession:
     """Validation is in here because linear constraints make it solve a program."""
-    new = validate(NewSession, parse_json(body))
-    caller.require_session(new.name)
-    return new.name, sessions.create(database, new, may_create=caller.role == "admin")
+    return validate(NewSession, parse_json(body))
+
+
+async def _created(request: Request, name: str, is_new: bool) -> Response:
+    location = {"Location": f"{request.scope['root_path']}/sessions/{quote(name)}"}
+    return JsonReply(session_json(*await service_of(request).session(name)), 201 if is_new else 200, location)
 
 
 @router.post(
@@ -61,9 +76,56 @@ def _create(database: Database, body: bytes, caller: Caller) -> tuple[str, bool]
 async def create_session(request: Request) -> Response:
     """Create a session. The same definition again is 200, and another under that name 409."""
     service, body = service_of(request), await read_bytes(request, MAX_DEFINITION_BYTES)
-    name, is_new = await service.define(_create, body, caller_of(request))
-    location = {"Location": f"{request.scope['root_path']}/sessions/{quote(name)}"}
-    return JsonReply(session_json(*await service.session(name)), 201 if is_new else 200, location)
+    new, caller = await service.define(_define, body), caller_of(request)
+    caller.require_session(new.name)
+    # Carrying runs over takes a while, and every worker posts its session when it starts.
+    is_long = new.continues and not await service.define(sessions.exists, new.name)
+    run = service.compute if is_long else service.define
+    return await _created(
+        request, new.name, await run(continuation.create, new, may_create=caller.role == "admin")
+    )
+
+
+def _continue(database: Database, body: IO[bytes]) -> tuple[str, bool]:
+    reader = JsonReader(body)
+    shape = Invalid(Fault("", 'the body must be {"session": {...}, "rescored": [...]}, in that order'))
+    if reader.peek() != "{" or next(keys := reader.members(), None) != "session":
+        raise shape
+    new = validate(NewSession, reader.value())
+    if new.continues is None:
+        raise Invalid(Fault("continues", "is required; name the session whose runs were scored anew"))
+    if next(keys, None) != "rescored" or reader.peek() != "[":
+        raise shape
+
+    def rescored() -> Iterator[Rescored]:
+        yield from (validate(Rescored, reader.value()) for _ in reader.items())
+        if next(keys, None) is not None:
+            raise shape
+        reader.end()
+
+    return new.name, continuation.create(database, new, may_create=True, rescored=rescored())
+
+
+@router.post(
+    "/continuations",
+    status_code=201,
+    response_model=replies.Session,
+    responses={200: {"model": replies.Session, "description": "It exists already."}, **refusals(404, 409)},
+    openapi_extra=json_body(
+        Continuation,
+        {
+            "Another score": {
+                "session": _EXAMPLES["Every kind of parameter"] | {"name": "fulda-kge", "continues": "fulda"},
+                "rescored": [{"trial": 1, "value": 0.77}],
+            }
+        },
+    ),
+)
+async def continue_session(request: Request) -> Response:
+    """Create a session that `continues` another, with that one's runs scored anew: whole or not at all."""
+    async with spooled(request, request.app.state.imports, MAX_LARGE_IMPORT_BYTES) as body:
+        name, is_new = await service_of(request).compute(_continue, body)
+    return await _created(request, name, is_new)
 
 
 def _listing(database: Database) -> Response:

@@ -1,31 +1,44 @@
 """The routes that workers use."""
 
-from typing import Annotated, Any
+from contextlib import AsyncExitStack
+from dataclasses import dataclass
+from typing import IO, Annotated, Any
 
 from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from app.api import replies
 from app.api.access import caller_of
-from app.api.bodies import parse_json, read_bytes, read_model
+from app.api.bodies import is_small, parse_json, read_bytes, read_model, spooled
 from app.api.context import service_of
+from app.api.json_reader import JsonReader
 from app.api.openapi import json_body, refusals
 from app.api.replies import JsonReply, lease_expiry, show_best, show_suggested, show_trial
 from app.service import limits
-from app.service.errors import Fault, Invalid
-from app.service.reports import Report
+from app.service.errors import TooLarge
+from app.service.reports import Name, Report, Sifted
 from app.service.steps import Claim
 from app.service.suggestions import Order
 from app.service.validation import StrictModel, WholeNumber, validate
+from app.store.database import Database
 
 router = APIRouter(tags=["Work"])
 
-Name = Annotated[str, Field(min_length=1, max_length=limits.MAX_NAME_LENGTH)]
 LeaseSeconds = Annotated[float, Field(gt=0, le=limits.MAX_LEASE_SECONDS)]
 
 _RETRY_SECONDS = {"ok": 0, "wait": 2, "paused": 5, "finished": 0}
-_MAX_RESULT_ITEMS = limits.MAX_RESIDUALS + 50_000
+_MOST_ITEMS = limits.MAX_RESIDUALS + 50_000
+# Each value of a series may have a time, an observation, a weight and so on.
+_MOST_ITEMS_WITH_SERIES = 10 * _MOST_ITEMS
+_MOST_NOTES = 20
 _CLIENT_HUNG_UP = 499
+# Read by hand, since FastAPI's own reading would slow every observe.
+_LARGE = {
+    "name": "large",
+    "in": "query",
+    "schema": {"type": "string"},
+    "description": "`true` allows 128 MiB.",
+}
 
 
 class SuggestRequest(StrictModel):
@@ -54,7 +67,7 @@ class TrialRequest(StrictModel):
 
 
 class ObserveRequest(Report, TrialRequest):
-    """Give `value` or `error`."""
+    """Give `value` or `error`; with several objectives, `metrics` or `error`."""
 
     parameters: dict[str, Any] | None = Field(None, description="Those that were rounded, as really run.")
 
@@ -100,6 +113,38 @@ async def suggest(request: Request) -> Response:
     return JsonReply(reply)
 
 
+@dataclass(frozen=True, slots=True)
+class _Result:
+    """A body of /observe once its long lists are packed."""
+
+    claim: Claim
+    report: Sifted
+    parameters: dict[str, Any] | None
+
+    @classmethod
+    def of(cls, content: object) -> "_Result":
+        body = validate(ObserveRequest, content)
+        return cls(body.claim(), body.sifted(), body.parameters)
+
+
+def _read_long_result(_: Database, body: IO[bytes]) -> _Result:
+    return _Result.of(JsonReader(body, replace_stray_bytes=True).document())
+
+
+class _ItemCounter:
+    """Refuses a body that has far too many items, by their commas, before all of it has come."""
+
+    def __init__(self) -> None:
+        self._n_items, self._most, self._tail = 0, _MOST_ITEMS, b""
+
+    def __call__(self, chunk: bytes) -> None:
+        if self._most == _MOST_ITEMS and b"series" in self._tail + chunk.replace(b"\0", b""):
+            self._most = _MOST_ITEMS_WITH_SERIES
+        self._n_items, self._tail = self._n_items + chunk.count(b","), chunk[-5:]
+        if self._n_items > self._most:
+            raise TooLarge(f"The body has more than {self._most:,} items. Thin its residuals or series.")
+
+
 @router.post(
     "/observe",
     response_model=replies.Observed,
@@ -118,23 +163,45 @@ async def suggest(request: Request) -> Response:
                 "residuals": [0.4, -1.1, 0.2],
                 "parameters": {"k": 41.2},
             },
+            "With a series": {
+                "session": "fulda",
+                "trial": 4,
+                "value": 0.74,
+                "series": {
+                    "outlet": {
+                        "times": ["1990-10-01", "1990-10-02", "1990-10-03"],
+                        "values": [1.2, 2.9, 2.1],
+                        "observed": [1.1, None, 2.4],
+                        "unit": "m3/s",
+                    }
+                },
+            },
         },
-    ),
+    )
+    | {"parameters": [_LARGE]},
 )
 async def observe(request: Request) -> Response:
     """Report a result. The reply comes once it is durable. The same result again is fine; another is 409."""
-    data = await read_bytes(request, limits.MAX_RESULT_BYTES, _MAX_RESULT_ITEMS)
-    # A result is worth more than the encoding of its error text.
-    body = validate(ObserveRequest, parse_json(data, replace_stray_bytes=True))
-    caller_of(request).require_session(body.session)
-    if "value" not in body.model_fields_set and body.error is None:
-        raise Invalid(Fault("value", "is required; give it, or `error` if the run failed"))
-    seen = await service_of(request).observe(body.claim(), body, body.parameters)
+    service = service_of(request)
+    async with AsyncExitStack() as in_flight:
+        # A result is worth more than the encoding of its error text.
+        if is_small(request):
+            body = await read_bytes(request, limits.MAX_BODY_BYTES)
+            result = _Result.of(parse_json(body, replace_stray_bytes=True))
+        else:
+            is_large = request.query_params.get("large") == "true"
+            limit = limits.MAX_LARGE_RESULT_BYTES if is_large else limits.MAX_RESULT_BYTES
+            upload = spooled(request, request.app.state.results, limit, _ItemCounter())
+            result = await service.unpack(_read_long_result, await in_flight.enter_async_context(upload))
+        caller_of(request).require_session(result.claim.session)
+        seen = await service.observe(result.claim, result.report, result.parameters)
     reply: replies.Observed = {
         "trial": show_trial(seen.trial),
         "best": show_best(seen.session, seen.best),
         "status": seen.session.status,
     }
+    if seen.notes:
+        reply["notes"] = seen.notes[:_MOST_NOTES]
     return JsonReply(reply)
 
 

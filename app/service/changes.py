@@ -4,14 +4,16 @@ from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 
 from sqlalchemy import Connection
 
+from app.service import series
 from app.service.errors import UnknownSession, UnknownTrial
+from app.service.ranking import Ranking, front_ids
 from app.store import sessions, trials
 from app.store.database import Database
 from app.store.records import Moment, SessionRecord, TrialRecord, TrialState
+from thalweg.spelling import nearest
 
 
 @dataclass(slots=True)
@@ -21,6 +23,7 @@ class Change:
     connection: Connection
     session: SessionRecord
     moment: Moment
+    ranking: Ranking
     _trials: dict[int, TrialRecord] = field(default_factory=dict)
     _unsaved: dict[int, TrialRecord] = field(default_factory=dict)
 
@@ -42,6 +45,15 @@ class Change:
             trials.save(self.connection, self._unsaved.values())
             self._unsaved.clear()
 
+    def best(self) -> TrialRecord | None:
+        self.ranking.settle()
+        return None if self.session.best_id is None else self.trial(self.session.best_id)
+
+    def mark_all_infeasible(self) -> None:
+        self.ranking.clear()
+        for trial in self._trials.values():
+            trial.feasible = trial.feasible and False
+
     def count(self, state: TrialState, step: int) -> None:
         counter = f"n_{state}"
         setattr(self.session, counter, getattr(self.session, counter) + step)
@@ -61,19 +73,31 @@ def changing(database: Database, name: str) -> Iterator[Change]:
 
 @contextmanager
 def changing_on(database: Database, connection: Connection, name: str) -> Iterator[Change]:
-    with database.transaction(connection):
-        found = sessions.lock(connection, name)
-        if found is None:
-            raise unknown_session(connection, name)
-        before, moment = found
-        session = copy(before)
-        change = Change(connection, session, moment)
+    with database.transaction(connection), changing_within(connection, name) as change:
         yield change
-        change.flush()
-        if session != before:
-            session.revision += 1
-            session.updated_at = moment.now
-            sessions.save(connection, session, before)
+
+
+@contextmanager
+def changing_within(connection: Connection, name: str) -> Iterator[Change]:
+    """For a connection that is in a transaction."""
+    found = sessions.lock(connection, name)
+    if found is None:
+        raise unknown_session(connection, name)
+    before, moment = found
+    session = copy(before)
+    change = Change(connection, session, moment, Ranking(connection, session))
+    yield change
+    change.flush()
+    change.ranking.settle()
+    if session != before:
+        has_grown = session.series_bytes > before.series_bytes
+        if (has_grown or session.max_series_megabytes < before.max_series_megabytes) and series.is_over_limit(
+            session
+        ):
+            series.make_room(connection, session, spared=set(front_ids(connection, session)))
+        session.revision += 1
+        session.updated_at = moment.now
+        sessions.save(connection, session, before)
 
 
 def require_session(connection: Connection, name: str) -> tuple[SessionRecord, Moment]:
@@ -95,7 +119,6 @@ def require_trial(connection: Connection, session: SessionRecord, trial_id: int)
 
 def unknown_session(connection: Connection, name: str) -> UnknownSession:
     name = name[:250]
-    by_lower_case = {known.lower(): known for known in sessions.names(connection)}
-    nearest = get_close_matches(name.lower(), by_lower_case, n=1, cutoff=0.7)
-    advice = f"Did you mean {by_lower_case[nearest[0]]!r}?" if nearest else "POST /sessions creates one."
+    alike = nearest(name, sessions.names(connection))
+    advice = f"Did you mean {alike!r}?" if alike else "POST /sessions creates one."
     return UnknownSession(f"There is no session {name!r}. {advice}")

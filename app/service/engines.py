@@ -1,18 +1,18 @@
 """Keeps sessions' engines between requests, and brings them up to date with the database."""
 
 import json
-import threading
-from collections import OrderedDict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
-import numpy as np
 from sqlalchemy import Connection
 
+from app.service import series
+from app.service.cache import Cache
 from app.service.errors import UnreadableState
 from app.service.points import load_definition
-from app.service.reports import RESIDUAL_TYPE
+from app.service.uncertainty.evidence import evidence
 from app.store import sessions, trials
 from app.store.records import SessionRecord, TrialRecord
 from optim_core.engine import Engine
@@ -30,53 +30,34 @@ class Loaded:
     engine: Engine
     # The version of the stored state that the engine's own equals.
     state_version: int
-    n_bytes: int = 0
 
 
-class EngineCache:
-    """Drops the least recently used engines beyond a memory estimate. It only ever saves time."""
-
-    def __init__(self, max_bytes: int) -> None:
-        self._max_bytes = max_bytes
-        self._loaded: OrderedDict[tuple[int, float], Loaded] = OrderedDict()
-        self._lock = threading.Lock()
-        self.n_bytes = 0
-
-    def __len__(self) -> int:
-        return len(self._loaded)
+class EngineCache(Cache):
+    """Sessions' engines, and the frames of the series that they are given."""
 
     @contextmanager
     def borrow(self, connection: Connection, session: SessionRecord) -> Iterator[Loaded]:
         """The engine as of this record. After any error it may be ahead of the database, and is dropped."""
-        key = session.id, session.created_at
-        with self._lock:
-            loaded = self._take(key)
+        key = "engine", session.id, session.created_at
         try:
-            loaded = _with_current_state(connection, session, loaded)
-            _catch_up(connection, session, loaded.engine)
+            loaded = _with_current_state(connection, session, self.take(key))
+            _catch_up(connection, self, session, loaded.engine)
             yield loaded
         except StateError as error:
             raise UnreadableState(session.name, error) from error
-        loaded.n_bytes = _estimate_bytes(loaded.engine)
-        with self._lock:
-            self._take(key)
-            self._loaded[key] = loaded
-            self.n_bytes += loaded.n_bytes
-            while self.n_bytes > self._max_bytes and len(self._loaded) > 1:
-                self._take(next(iter(self._loaded)))
+        self.put(key, loaded, _estimate_bytes(loaded.engine))
 
-    def _take(self, key: tuple[int, float]) -> Loaded | None:
-        loaded = self._loaded.pop(key, None)
-        self.n_bytes -= loaded.n_bytes if loaded else 0
-        return loaded
+
+def fresh_engine(connection: Connection, session: SessionRecord) -> Engine:
+    """An engine of the caller's own. Raises LostRace if the session's state is no longer this record's."""
+    with EngineCache(0).borrow(connection, session) as loaded:
+        return loaded.engine
 
 
 def _estimate_bytes(engine: Engine) -> int:
     archive = engine.n_trials * (300 + 32 * engine.space.dimension)
     surrogates = 16 * min(engine.n_trials, 1_000) ** 2
-    vectors = engine.archive.residuals
-    residuals = len(vectors) * next(iter(vectors.values())).nbytes if vectors else 0
-    return 200_000 + archive + surrogates + residuals
+    return 200_000 + archive + surrogates + engine.archive.n_vector_bytes
 
 
 def _with_current_state(connection: Connection, session: SessionRecord, loaded: Loaded | None) -> Loaded:
@@ -100,14 +81,15 @@ def _with_current_state(connection: Connection, session: SessionRecord, loaded: 
     return Loaded(Engine(load_definition(connection, session), state), session.state_version)
 
 
-def _catch_up(connection: Connection, session: SessionRecord, engine: Engine) -> None:
+def _catch_up(connection: Connection, cache: Cache, session: SessionRecord, engine: Engine) -> None:
     engine.budget = session.budget
+    engine.expect_constraints(session.constraint_names)
     for first, last in _batches(engine.n_trials, session.n_trials):
         for trial_id, parameters, origin in trials.points(connection, session.id, first, last):
             engine.add_trial(trial_id, parameters, origin)
     for first, last in _batches(engine.n_results, session.n_results):
         for trial in trials.results(connection, session.id, first, last):
-            _add_result(connection, engine, trial)
+            _add_result(connection, cache, engine, trial)
     if (engine.n_trials, engine.n_results) != (session.n_trials, session.n_results):
         if sessions.definition(connection, session.id) is None:
             raise LostRace
@@ -119,17 +101,37 @@ def _batches(have: int, want: int) -> Iterator[tuple[int, int]]:
         yield start + 1, min(start + _ROWS_AT_A_TIME, want)
 
 
-def _add_result(connection: Connection, engine: Engine, trial: TrialRecord) -> None:
+def _add_result(connection: Connection, cache: Cache, engine: Engine, trial: TrialRecord) -> None:
     if trial.written_off:
         engine.add_result(trial.id, None)
-        return
-    is_wanted = trial.n_residuals and engine.uses_residuals
-    packed = trials.find_residuals(connection, trial.session_id, trial.id) if is_wanted else None
-    constraints = {name: each for name, each in (trial.constraints or {}).items() if each is not None}
-    engine.add_result(
-        trial.id,
-        trial.value,
-        constraints=constraints or None,
-        residuals=None if packed is None else np.frombuffer(packed, RESIDUAL_TYPE),
-        parameters=trial.parameters_as_run,
+    elif trial.state == "failed":
+        engine.add_result(trial.id, None, parameters=trial.parameters_as_run)
+    else:
+        engine.add_result(
+            trial.id,
+            trial.value,
+            constraints={name: each for name, each in (trial.constraints or {}).items() if each is not None}
+            or None,
+            parameters=trial.parameters_as_run,
+            metrics=trial.metrics,
+            **_vectors(connection, cache, engine, trial),
+        )
+
+
+def _vectors(connection: Connection, cache: Cache, engine: Engine, trial: TrialRecord) -> dict[str, Any]:
+    """The `residuals` and `series` that the algorithm wants. Reported residuals come before derived ones."""
+    reported = series.stored_residuals(connection, trial) if engine.uses_residuals else None
+    is_wanted = engine.uses_series or (engine.uses_residuals and (reported is None or engine.objectives))
+    stored = (
+        series.load(connection, cache, trial.session_id, trial.id) if trial.has_series and is_wanted else None
     )
+    if stored is None:
+        return {"residuals": reported}
+    by_name = stored.by_name
+    if engine.uses_series:
+        compared, residuals = evidence(engine.definition, by_name, reported)
+        return {"residuals": residuals, "series": compared}
+    if engine.objectives:
+        derived = {name: series.derived_residuals(by_name, name) for name in engine.objectives}
+        return {"residuals": {name: reported if each is None else each for name, each in derived.items()}}
+    return {"residuals": series.derived_residuals(by_name) if reported is None else reported}

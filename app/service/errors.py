@@ -19,6 +19,10 @@ class Fault:
         return f"{self.field}: {self.message}" if self.field else self.message
 
 
+def in_brief(faults: Sequence[Fault]) -> str:
+    return "; ".join(map(str, faults[:_MOST_IN_MESSAGE]))
+
+
 class Refusal(Exception):
     status: ClassVar[int]
     code: ClassVar[str]
@@ -50,6 +54,14 @@ class UnknownSession(NotFound):
 
 class UnknownTrial(NotFound):
     code = "unknown-trial"
+
+
+class NoSeries(NotFound):
+    code = "no-series"
+
+
+class Stalled(Refusal):
+    status, code = 408, "stalled"
 
 
 class Conflict(Refusal):

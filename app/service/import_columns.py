@@ -1,19 +1,23 @@
 """Works out what each column of an imported table holds, whichever program wrote it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field
 
 from app.service.export import (
     CONSTRAINT_PREFIX,
     LEADING_COLUMNS,
+    LIMIT_PREFIX,
     METRIC_PREFIX,
+    MODEL_COLUMN,
     PARAMETER_PREFIX,
+    SCORING_COLUMN,
     TRAILING_COLUMNS,
     defuse,
     undefuse,
 )
 from thalweg.errors import FormatError
+from thalweg.spelling import nearest
 from thalweg.tables import Table
 from thalweg.tables.layout import fold
 from thalweg.tables.numbers import cell_number
@@ -23,6 +27,8 @@ from thalweg.tables.text import quoted
 _BOOKKEEPING = frozenset(
     map(fold, ["", "#", "no", "no.", "index", "number", "run", "trial", *LEADING_COLUMNS, *TRAILING_COLUMNS])
 ) - {"error"}
+# Nor can these be a parameter: the last four are Optuna's and spotpy's.
+_NO_PARAMETERS = frozenset(map(fold, ["error", "datetime_start", "datetime_complete", "duration", "chain"]))
 
 
 @dataclass(frozen=True)
@@ -60,6 +66,9 @@ class Columns:
     metrics: dict[str, int] = field(default_factory=dict)
     constraints: dict[str, int] = field(default_factory=dict)
     constraint_list: int | None = None
+    feasible: int | None = None
+    model: int | None = None
+    scored_as: int | None = None
     is_our_export: bool = False
 
 
@@ -102,8 +111,18 @@ def expected_names(parameters: Sequence[str], value_column: str | None) -> list[
     return [*names, *([value_column] if value_column else [dialect.value for dialect in _DIALECTS])]
 
 
-def find_columns(table: Table, parameters: Sequence[str], value_column: str | None) -> Columns:
-    """Raises FormatError if a column is missing, or if leaving one out would change what the rows mean."""
+def find_columns(
+    table: Table,
+    parameters: Sequence[str],
+    value_column: str | None,
+    *,
+    optional: Collection[str],
+    objectives: Collection[str],
+) -> Columns:
+    """Raises FormatError if a column is missing, or if leaving one out would change what the rows mean.
+
+    The `optional` parameters have a value to take in place of their column.
+    """
 
     def n_found(dialect: Dialect) -> int:
         return sum(any(map(table.__contains__, dialect.spellings(name))) for name in parameters)
@@ -113,7 +132,14 @@ def find_columns(table: Table, parameters: Sequence[str], value_column: str | No
             f"{table.name} has no header. Add a first row with the parameters' names and 'value'"
         )
     dialect = max(_DIALECTS, key=n_found)
-    columns = Columns(dialect, _parameter_columns(table, dialect, parameters))
+    absent = [
+        name
+        for name in optional
+        if n_found(dialect) and not any(map(table.__contains__, dialect.spellings(name)))
+    ]
+    columns = Columns(
+        dialect, _parameter_columns(table, dialect, [name for name in parameters if name not in absent])
+    )
     free = _FreeColumns(table, set(columns.parameters.values()))
     columns.value = free.claim(value_column or dialect.value)
     if value_column and columns.value is None:
@@ -124,12 +150,21 @@ def find_columns(table: Table, parameters: Sequence[str], value_column: str | No
     columns.metrics = free.claim_all(dialect.metric_prefix)
     columns.constraints = free.claim_all(dialect.constraint_prefix)
     columns.constraint_list = free.claim(_CONSTRAINT_LIST)
-    if value_column is None:
+    free.claim_all(LIMIT_PREFIX)
+    columns.model, columns.scored_as = free.claim(MODEL_COLUMN), free.claim(SCORING_COLUMN)
+    if absent:
+        _refuse_misnamed(
+            table, absent[0], [at for at in free.positions if table.columns[at - 1] not in objectives]
+        )
+    if objectives:
+        _claim_objectives(table, columns, free, objectives)
+    elif value_column is None:
         _refuse_unnamed_value(table, columns, free.positions)
     _refuse_other_parameters(table, free.claim_all(dialect.parameter_prefixes[0]))
     columns.state, columns.error = free.claim("state"), free.claim("error")
     columns.is_our_export = all(name in table.columns for name in (*LEADING_COLUMNS, *TRAILING_COLUMNS))
     if columns.is_our_export:
+        columns.feasible = free.claim("feasible")
         after, before = table.columns.index(LEADING_COLUMNS[-1]), table.columns.index(TRAILING_COLUMNS[0])
         _refuse_other_parameters(
             table, {table.columns[at - 1]: at for at in free.positions if after < at - 1 < before}
@@ -156,12 +191,8 @@ def _refuse_unnamed_value(table: Table, columns: Columns, free: list[int]) -> No
     if columns.dialect is SPOTPY and "like2" in table:
         found = "several objectives, such as 'like1' and 'like2'"
     elif columns.value is None:
-        others = [
-            at for at in free if fold(table.columns[at - 1]) not in _BOOKKEEPING and _has_numbers(table, at)
-        ]
-        if not others:
+        if not (listed := _unexplained_numbers(table, free)):
             return
-        listed = ", ".join(quoted(table.columns[at - 1]) for at in others[:8])
         found = f"no column {columns.dialect.value!r}, but numbers in {listed}"
     else:
         return
@@ -169,6 +200,55 @@ def _refuse_unnamed_value(table: Table, columns: Columns, free: list[int]) -> No
         f"{table.name} has {found}. Name the one to optimize with --value-column (value_column over HTTP), "
         "or, to queue these points for running, add an empty column 'value'"
     )
+
+
+def _unexplained_numbers(table: Table, free: list[int]) -> str:
+    others = [
+        at for at in free if fold(table.columns[at - 1]) not in _BOOKKEEPING and _has_numbers(table, at)
+    ]
+    return ", ".join(quoted(table.columns[at - 1]) for at in others[:8])
+
+
+def _refuse_misnamed(table: Table, parameter: str, free: list[int]) -> None:
+    """A column that varies may be this parameter under another name, so `initial` is no safe guess."""
+    varying = [
+        table.columns[at - 1]
+        for at in free
+        if not _is_bookkeeping(table.columns[at - 1]) and len(set(table.texts(at)) - {""}) > 1
+    ]
+    alike = nearest(
+        parameter, [table.columns[at - 1] for at in free if not _is_bookkeeping(table.columns[at - 1])]
+    )
+    if suspects := [alike] if alike else varying[:8]:
+        raise FormatError(
+            f"{table.name} has no column {parameter!r}. If it is {' or '.join(map(quoted, suspects))}, "
+            f"rename that column. If all these runs had the initial value of {parameter!r}, remove it, "
+            f"or put {METRIC_PREFIX!r} before its name"
+        )
+
+
+def _is_bookkeeping(column: str) -> bool:
+    return (
+        fold(column) in _BOOKKEEPING or fold(column) in _NO_PARAMETERS or column.startswith("system_attrs_")
+    )
+
+
+def _claim_objectives(
+    table: Table, columns: Columns, free: _FreeColumns, objectives: Collection[str]
+) -> None:
+    """An objective is a metric, and its column may also have its bare name, or Optuna's name for it."""
+    for name in objectives:
+        if name not in columns.metrics and (at := free.claim(name) or free.claim(f"values_{name}")):
+            columns.metrics[name] = at
+    missing = [name for name in objectives if name not in columns.metrics]
+    others = _unexplained_numbers(table, free.positions)
+    has_values = columns.value is not None and _has_numbers(table, columns.value)
+    if missing and (len(missing) < len(objectives) or others or has_values):
+        hint = f" It has numbers in {others}." if others else ""
+        raise FormatError(
+            f"{table.name} has no column for the objective {missing[0]!r}.{hint} Give that column the "
+            "objective's name, or, to queue these points for running, add an empty one for each objective"
+        )
 
 
 def _has_numbers(table: Table, position: int) -> bool:

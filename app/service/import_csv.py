@@ -2,7 +2,7 @@
 
 import math
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -45,7 +45,7 @@ def read_rows(
     negate: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> list[SourceRow]:
+) -> Iterator[SourceRow]:
     """A bad row comes back with its problem. A fault of the whole file raises Invalid or TooLarge."""
     names = [parameter.name for parameter in definition.parameters]
     choices = [
@@ -63,20 +63,24 @@ def read_rows(
             max_rows=MAX_IMPORT_ROWS,
             keep_ragged=True,
         )
-        runs = _Runs(
-            table, find_columns(table, names, value_column), SearchSpace(definition.parameters), negate
+        objectives = definition.objectives or {}
+        columns = find_columns(
+            table, names, value_column, optional=definition.initial_values(), objectives=objectives
         )
+        runs = _Runs(table, columns, SearchSpace(definition.parameters), objectives, negate)
     except TooLargeError as error:
         raise TooLarge(f"{error}. Import it in parts.") from None
     except FormatError as error:
         raise Invalid(Fault("", str(error)), advice="Nothing was stored.") from None
-    return [runs.source_row(row, f"line {line}") for row, line in enumerate(table.lines)]
+    return (runs.source_row(row, f"line {line}") for row, line in enumerate(table.lines))
 
 
 class _Runs:
     """A table's columns, read as what they hold."""
 
-    def __init__(self, table: Table, columns: Columns, space: SearchSpace, negate: bool) -> None:
+    def __init__(
+        self, table: Table, columns: Columns, space: SearchSpace, objectives: Iterable[str], negate: bool
+    ) -> None:
         def texts(position: int | None) -> list[str]:
             return table.texts(position) if position else [""] * len(table)
 
@@ -85,6 +89,7 @@ class _Runs:
         self._parameters = {
             each.name: _parameter_cells(table, columns.parameters[each.name], each)
             for each in space.parameters
+            if each.name in columns.parameters
         }
         self._values = _numbers(table, columns.value) if columns.value else [None] * len(table)
         self._metrics = {name: _numbers(table, position) for name, position in columns.metrics.items()}
@@ -93,8 +98,14 @@ class _Runs:
         }
         self._constraint_lists = texts(columns.constraint_list)
         self._states, self._errors = texts(columns.state), texts(columns.error)
+        self._feasible, self._objectives = texts(columns.feasible), list(objectives)
+        self._marks = {"model": texts(columns.model), "scored_as": texts(columns.scored_as)}
         if columns.dialect is OPTUNA:  # Its users' attributes hold anything.
-            self._metrics = {name: cells for name, cells in self._metrics.items() if _all_read(cells)}
+            self._metrics = {
+                name: cells
+                for name, cells in self._metrics.items()
+                if name in self._objectives or _all_read(cells)
+            }
 
     def source_row(self, row: int, label: str) -> SourceRow:
         if row in self._ragged:
@@ -108,17 +119,25 @@ class _Runs:
             readings = {"metrics": _filled(self._metrics, row), "constraints": constraints}
         except ValueError as error:
             return SourceRow(label, problem=str(error))
-        return SourceRow(label, {"parameters": point, **outcome, **readings})
+        marks: dict[str, Any] = {
+            key: undefuse(cells[row]) for key, cells in self._marks.items() if cells[row]
+        }
+        if self._feasible[row].lower() == "false":
+            marks["feasible"] = False
+        return SourceRow(label, {"parameters": point, **outcome, **readings, **marks})
 
     def _outcome(self, row: int) -> dict[str, Any]:
         value, state, error = self._values[row], self._states[row].lower(), undefuse(self._errors[row])
+        is_empty = value is None and all(
+            self._metrics.get(name, self._values)[row] is None for name in self._objectives
+        )
         if state == "pruned":
             raise ValueError("the trial was pruned, so it has no final value")
-        if state in _FAILED or (value is None and error.lower() not in GAPS):
+        if state in _FAILED or (is_empty and error.lower() not in GAPS):
             return {"error": error or "the run failed before it was imported"}
         if isinstance(value, _Unreadable):
             raise ValueError(f"{value.problem}; write NaN for a failed run, or nothing for a point to run")
-        if value is None and state in _COMPLETED:
+        if is_empty and state in _COMPLETED:
             raise ValueError("the run is marked as completed, but has no value")
         return {"value": -value if self._negate else value} if isinstance(value, float) else {}
 

@@ -14,7 +14,7 @@ from app.service.cache import Cache
 from app.service.engines import EngineCache
 from app.service.errors import Refusal
 from app.service.leases import Lease
-from app.service.reports import Report
+from app.service.reports import Sifted
 from app.service.results import Observation
 from app.service.steps import Claim, Step, take_steps
 from app.service.suggestions import Offer, Order
@@ -32,6 +32,8 @@ IsGone = Callable[[], Awaitable[bool]]
 
 # Together they stay within the database's pool of connections.
 _THREADS = {"proposals": 12, "writes": 6, "lookups": 2, "definitions": 2, "reads": 4, "bulk": 2, "upkeep": 2}
+# It uses no connection. A second would be no faster, and would double the memory that parsing takes.
+_THREADS["unpacking"] = 1
 _VIEW_CACHE_BYTES = 64 * 2**20
 _RECOMMENDATION_WAIT_SECONDS = 5.0
 
@@ -84,6 +86,10 @@ class Service:
         """Call `work(database, ...)`, which may take seconds. It holds up neither workers nor listings."""
         return await self._run("bulk", work, *args, **kwargs)
 
+    async def unpack(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
+        """Call `work(database, ...)` to parse a long result."""
+        return await self._run("unpacking", work, *args, **kwargs)
+
     async def define(self, work: UseCase[P, T], /, *args: P.args, **kwargs: P.kwargs) -> T:
         """Call `work(database, ...)` to check a definition, as every worker has done when it starts."""
         return await self._run("definitions", work, *args, **kwargs)
@@ -120,7 +126,7 @@ class Service:
         return await self._steps.submit(claim.session, (claim, partial(leases.release, worker=claim.worker)))
 
     async def observe(
-        self, claim: Claim, report: Report, parameters: Mapping[str, Any] | None
+        self, claim: Claim, report: Sifted, parameters: Mapping[str, Any] | None
     ) -> Observation:
         name = claim.session
         act = partial(results.observe, report=report, parameters=parameters, worker=claim.worker)

@@ -188,7 +188,15 @@ def _accept(change: Change, seen: SessionRecord, proposal: _Proposal) -> list[Tr
         reopen(session)
     change.count("queued", len(proposal.points))
     return [
-        TrialRecord(session.id, trial_id, "queued", origin, fingerprint(point), change.moment.now, point)
+        TrialRecord(
+            session_id=session.id,
+            id=trial_id,
+            state="queued",
+            origin=origin,
+            point_key=fingerprint(point),
+            created_at=change.moment.now,
+            parameters=point,
+        )
         for trial_id, point, origin in proposal.points
     ]
 
@@ -232,7 +240,8 @@ def recommend(database: Database, engines: EngineCache, name: str) -> None:
                 continue
             with changing_on(database, connection, name) as change:
                 session = change.session
-                if session.id == seen.id and session.recommended_at_result < seen.n_results:
+                is_judged_alike = session.id == seen.id and session.constraint_names == seen.constraint_names
+                if is_judged_alike and session.recommended_at_result < seen.n_results:
                     session.recommended_at_result = seen.n_results
                     session.best_id, session.best_value = best or (session.best_id, session.best_value)
             return

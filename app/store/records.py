@@ -9,6 +9,8 @@ PauseReason = Literal["user", "failures"]
 Role = Literal["admin", "worker", "reader"]
 Point = dict[str, Any]
 
+DEFAULT_SERIES_MEGABYTES = 1_000
+
 
 @dataclass(slots=True)
 class SessionRecord:
@@ -40,6 +42,7 @@ class SessionRecord:
     # In a noisy session, the estimated mean at the best trial's point.
     best_value: float | None = None
     metric_names: list[str] = field(default_factory=list)
+    # Those declared, and those of any result. A result that lacks one is not feasible.
     constraint_names: list[str] = field(default_factory=list)
     state_version: int = 0
     # The number of results at which the algorithm had nothing to offer; asking again is pointless.
@@ -49,6 +52,13 @@ class SessionRecord:
     # Rises with every change; long polls watch it.
     revision: int = 0
     updated_at: float = 0.0
+    # Each metric's direction; empty if the session optimizes the value.
+    objectives: dict[str, str] = field(default_factory=dict)
+    series_names: list[str] = field(default_factory=list)
+    has_observations: bool = False
+    series_bytes: int = 0
+    max_series_megabytes: int = DEFAULT_SERIES_MEGABYTES
+    n_series_dropped: int = 0
 
     @property
     def n_results(self) -> int:
@@ -83,7 +93,7 @@ class SessionRecord:
 
     @property
     def best_is_stale(self) -> bool:
-        return self.noisy and self.recommended_at_result < self.n_results
+        return self.noisy and not self.objectives and self.recommended_at_result < self.n_results
 
 
 @dataclass(slots=True)
@@ -112,11 +122,15 @@ class TrialRecord:
     written_off: bool = False
     value: float | None = None
     feasible: bool | None = None
+    # Stored, or else to be derived from its series.
     n_residuals: int = 0
     error: str | None = None
     constraints: dict[str, float | None] | None = None
     metrics: dict[str, float | None] | None = None
     parameters_as_run: Point | None = None
+    has_series: bool = False
+    # The version of the model that ran it, as its worker gave it.
+    model: str | None = None
 
 
 @dataclass(slots=True, frozen=True)
@@ -134,6 +148,7 @@ class SessionSummary:
     session: SessionRecord
     # As stored: a listing passes it on unread.
     definition_json: str
+    terms_json: str
     best: TrialRecord | None
 
 

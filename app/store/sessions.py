@@ -29,7 +29,6 @@ from app.store.tables import clock, sessions, states, trials
 from app.store.trials import TRIAL_COLUMNS
 
 _NAMES = [field.name for field in fields(SessionRecord)]
-_CHANGING = _NAMES[_NAMES.index("budget") :]
 _COLUMNS = [sessions.c[name] for name in _NAMES]
 _WIDTH = len(_COLUMNS)
 
@@ -45,7 +44,9 @@ _FIND = _by_name.add_columns(_has_expired_lease)
 _LOCK = _by_name.with_for_update(of=sessions, key_share=True)
 _SAVE = update(sessions).where(sessions.c.id == bindparam("session"))
 _SUMMARIES = (
-    select(*_COLUMNS, type_coerce(sessions.c.definition, Text), *TRIAL_COLUMNS)
+    select(
+        *_COLUMNS, *(type_coerce(sessions.c[name], Text) for name in ("definition", "terms")), *TRIAL_COLUMNS
+    )
     .outerjoin(trials, and_(trials.c.session_id == sessions.c.id, trials.c.id == sessions.c.best_id))
     .order_by(sessions.c.id)
 )
@@ -55,6 +56,7 @@ _STATE = (
     .select_from(sessions.outerjoin(states))
     .where(sessions.c.id == bindparam("session"), sessions.c.state_version == bindparam("version"))
 )
+_FRONT = select(states.c.front).where(states.c.session_id == bindparam("session"))
 _SAVE_STATE = update(states).where(states.c.session_id == bindparam("session"))
 _REVISIONS = select(sessions.c.name, sessions.c.revision).where(
     sessions.c.name.in_(bindparam("names", expanding=True))
@@ -65,7 +67,9 @@ _WITH_EXPIRED_LEASES = select(sessions.c.name).where(
     )
 )
 _WITH_STALE_BEST = select(sessions.c.name).where(
-    sessions.c.noisy, sessions.c.recommended_at_result < sessions.c.n_completed + sessions.c.n_failed
+    sessions.c.noisy,
+    type_coerce(sessions.c.objectives, Text) == "{}",
+    sessions.c.recommended_at_result < sessions.c.n_completed + sessions.c.n_failed,
 )
 
 
@@ -93,7 +97,7 @@ def lock(connection: Connection, name: str) -> tuple[SessionRecord, Moment] | No
 
 
 def save(connection: Connection, session: SessionRecord, before: SessionRecord) -> None:
-    changes = {name: new for name in _CHANGING if (new := getattr(session, name)) != getattr(before, name)}
+    changes = {name: new for name in _NAMES if (new := getattr(session, name)) != getattr(before, name)}
     connection.execute(_SAVE, {"session": session.id, **changes})
 
 
@@ -102,9 +106,12 @@ def remove(connection: Connection, name: str) -> bool:
 
 
 def _summary(row: Sequence[Any]) -> SessionSummary:
-    best = row[_WIDTH + 1 :]
+    best = row[_WIDTH + 2 :]
     return SessionSummary(
-        SessionRecord(*row[:_WIDTH]), row[_WIDTH], None if best[0] is None else TrialRecord(*best)
+        SessionRecord(*row[:_WIDTH]),
+        row[_WIDTH],
+        row[_WIDTH + 1],
+        None if best[0] is None else TrialRecord(*best),
     )
 
 
@@ -123,6 +130,22 @@ def names(connection: Connection) -> list[str]:
 
 def definition(connection: Connection, session_id: int) -> dict[str, Any] | None:
     return connection.scalar(select(sessions.c.definition).where(sessions.c.id == session_id))
+
+
+def terms(connection: Connection, session_id: int) -> dict[str, Any]:
+    return connection.scalar(select(sessions.c.terms).where(sessions.c.id == session_id)) or {}
+
+
+def save_terms(connection: Connection, session_id: int, terms: dict[str, Any]) -> None:
+    connection.execute(_SAVE, {"session": session_id, "terms": terms})
+
+
+def front(connection: Connection, session_id: int) -> list[list[float]]:
+    return connection.scalar(_FRONT, {"session": session_id}) or []
+
+
+def save_front(connection: Connection, session_id: int, front: list[list[float]]) -> None:
+    connection.execute(_SAVE_STATE, {"session": session_id, "front": front})
 
 
 def state(connection: Connection, session_id: int, version: int) -> str | None:

@@ -21,10 +21,11 @@ from sqlalchemy import (
     Table,
     Text,
     TypeDecorator,
+    false,
     text,
 )
 
-SCHEMA_REVISION = "0001"
+SCHEMA_REVISION = "0002"
 
 
 class JsonText(TypeDecorator[Any]):
@@ -86,6 +87,14 @@ sessions = Table(
     Column("updated_at", Double, nullable=False),
     # Without the budget, which can change.
     Column("definition", JsonText, nullable=False),
+    Column("objectives", JsonText, nullable=False, server_default="{}"),
+    Column("series_names", JsonText, nullable=False, server_default="[]"),
+    Column("has_observations", Boolean, nullable=False, server_default=false()),
+    Column("series_bytes", BigInteger, nullable=False, server_default="0"),
+    Column("max_series_megabytes", Integer, nullable=False, server_default="1000"),
+    Column("n_series_dropped", Integer, nullable=False, server_default="0"),
+    # See app.service.terms.
+    Column("terms", JsonText, nullable=False, server_default="{}"),
     # Caches are keyed by id, so a deleted session's id must never come back.
     sqlite_autoincrement=True,
 )
@@ -101,6 +110,8 @@ states = Table(
     _session_key(),
     Column("diagnostics", JsonText, nullable=False),
     Column("state", Text, nullable=False),
+    # See app.service.ranking.
+    Column("front", JsonText, nullable=False, server_default="[]"),
 )
 
 # The columns are explained at app.store.records.TrialRecord.
@@ -130,6 +141,8 @@ trials = Table(
     Column("metrics", JsonText),
     Column("parameters", JsonText, nullable=False),
     Column("parameters_as_run", JsonText),
+    Column("has_series", Boolean, nullable=False, server_default=false()),
+    Column("model", Text),
     # State comes first, or PostgreSQL may take this index for the primary key, and read a whole session.
     Index("trials_by_state", "state", "session_id", "id"),
     Index(
@@ -155,6 +168,27 @@ residuals = Table(
     metadata,
     Column("session_id", Integer, primary_key=True),
     Column("trial_id", Integer, primary_key=True),
+    Column("data", LargeBinary, nullable=False),
+    ForeignKeyConstraint(["session_id", "trial_id"], ["trials.session_id", "trials.id"], ondelete="CASCADE"),
+)
+
+# What a session's series have in common, once for all its trials. See app.service.packing.
+frames = Table(
+    "frames",
+    metadata,
+    _session_key(),
+    Column("key", Text, primary_key=True),
+    Column("n_bytes", Integer, nullable=False),
+    Column("data", LargeBinary, nullable=False),
+)
+
+series = Table(
+    "series",
+    metadata,
+    Column("session_id", Integer, primary_key=True),
+    Column("trial_id", Integer, primary_key=True),
+    Column("frame", Text, nullable=False),
+    Column("n_bytes", Integer, nullable=False),
     Column("data", LargeBinary, nullable=False),
     ForeignKeyConstraint(["session_id", "trial_id"], ["trials.session_id", "trials.id"], ondelete="CASCADE"),
 )

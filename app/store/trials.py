@@ -1,15 +1,18 @@
 """SQL for trials, their residuals and the requests that were given them."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import fields
+from typing import Any
 
-from sqlalchemy import Connection, bindparam, exc, insert, select, update
+from sqlalchemy import Connection, bindparam, exc, insert, null, select, update
 
 from app.store.records import Point, TrialRecord, TrialState
 from app.store.tables import requests, residuals, trials
 
 _NAMES = [field.name for field in fields(TrialRecord)]
-_CHANGING = ["state", "point_key", *_NAMES[_NAMES.index("attempt") :]]
+_CHANGING = [
+    name for name in _NAMES if name not in ("session_id", "id", "origin", "created_at", "parameters")
+]
 TRIAL_COLUMNS = [trials.c[name] for name in _NAMES]
 
 _in_session = trials.c.session_id == bindparam("session")
@@ -41,8 +44,7 @@ _REQUESTS = select(requests.c.request_id, requests.c.trial_ids).where(
 )
 _INSERT_REQUEST = insert(requests)
 
-# Beyond this many, reading every key is cheaper than naming the wanted ones.
-_MAX_KEYS_IN_QUERY = 500
+_IDS_AT_A_TIME = 500
 _ROWS_PER_INSERT = 2000
 
 
@@ -70,6 +72,16 @@ def find_many(connection: Connection, session_id: int, trial_ids: Sequence[int])
         TrialRecord(*row)
         for row in connection.execute(_FIND_MANY, {"session": session_id, "trials": trial_ids})
     ]
+
+
+def find_in_order(connection: Connection, session_id: int, trial_ids: Sequence[int]) -> list[TrialRecord]:
+    """Any number of trials, in the order asked for."""
+    found = {
+        trial.id: trial
+        for start in range(0, len(trial_ids), _IDS_AT_A_TIME)
+        for trial in find_many(connection, session_id, trial_ids[start : start + _IDS_AT_A_TIME])
+    }
+    return [found[each] for each in trial_ids if each in found]
 
 
 def page(
@@ -102,14 +114,18 @@ def states_between(connection: Connection, session_id: int, first: int, last: in
     return list(connection.scalars(query, {"session": session_id}))
 
 
-def outcomes_at(
-    connection: Connection, session_id: int, point_keys: Collection[int]
-) -> Sequence[tuple[int, TrialState, float | None]]:
-    """Point key, state and value of at least the trials at these points."""
-    query = select(trials.c.point_key, trials.c.state, trials.c.value).where(_in_session)
-    if len(point_keys) <= _MAX_KEYS_IN_QUERY:
-        query = query.where(trials.c.point_key.in_(point_keys))
-    return connection.execute(query, {"session": session_id}).all()
+def outcomes(
+    connection: Connection, session_id: int, with_metrics: bool
+) -> Iterable[tuple[int, TrialState, float | None, Any]]:
+    """Point key, state, value and, if asked for, the metrics of every trial."""
+    metrics = trials.c.metrics if with_metrics else null()
+    query = select(trials.c.point_key, trials.c.state, trials.c.value, metrics).where(_in_session)
+    return connection.execute(query, {"session": session_id})
+
+
+def mark_all_infeasible(connection: Connection, session_id: int) -> None:
+    statement = update(trials).where(_in_session, trials.c.feasible).values(feasible=False)
+    connection.execute(statement, {"session": session_id})
 
 
 def add_residuals(connection: Connection, session_id: int, trial_id: int, data: bytes) -> None:

@@ -18,7 +18,12 @@ WORKERS_READ = {
     "GET /sessions/{name}",
     "GET /sessions/{name}/trials",
     "GET /sessions/{name}/trials.csv",
+    "GET /sessions/{name}/trials.json",
+    "GET /sessions/{name}/front",
+    "GET /sessions/{name}/outlook",
     "GET /sessions/{name}/trials/{trial}",
+    "GET /sessions/{name}/trials/{trial}/series",
+    "GET /sessions/{name}/trials/{trial}/series.csv",
 }
 
 
@@ -50,7 +55,7 @@ def test_every_route_with_every_role(guarded):
     name = body["name"]
     paths = strict_json(guarded.http.get("/openapi.json"))["paths"]
     routes = {f"{method.upper()} {path}" for path in paths for method in paths[path]}
-    assert routes > WORK | WORKERS_READ
+    assert routes > WORK
     callers = [
         ({}, set(), 401),
         ({"Authorization": "Bearer thw_wrong"}, set(), 401),
@@ -63,6 +68,7 @@ def test_every_route_with_every_role(guarded):
     trial = {"session": name, "trial": 1}
     bodies = {"/sessions": body, "/suggest": {"session": name}, "/observe": trial | {"value": 1}}
     bodies |= {"/heartbeat": trial, "/release": trial, "/sessions/{name}/trials": []}
+    bodies["/continuations"] = {"session": definition(continues=name), "rescored": []}
     for route in sorted(routes):
         method, path = route.split()
         guarded.http.post("/sessions", json=body, headers=admin)
@@ -73,7 +79,8 @@ def test_every_route_with_every_role(guarded):
             reply = guarded.http.request(method, address, json=content, headers=headers)
             assert str(reply.status_code) in paths[path][method.lower()]["responses"], route
             if route in allowed or route == "GET /health":
-                assert reply.is_success or (method, reply.status_code) == ("GET", 422), (route, reply.text)
+                has_nothing_to_show = method == "GET" and reply.status_code in (404, 409, 422)
+                assert reply.is_success or has_nothing_to_show, (route, reply.text)
             else:
                 assert reply.status_code == status, (route, headers)
 

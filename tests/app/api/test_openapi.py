@@ -27,7 +27,7 @@ def check(document, schema, content):
 
 def test_every_example_works_and_every_reply_is_as_documented(sqlite_server, document):
     def send(method, path, body=None):
-        address = path.replace("{name}", "example").replace("{trial}", "3")
+        address = path.replace("{name}", "example").replace("{trial}", "4")
         reply = sqlite_server.http.request(method, address, json=body)
         documented = document["paths"][path][method]["responses"][str(reply.status_code)]
         if reply.content:
@@ -44,12 +44,18 @@ def test_every_example_works_and_every_reply_is_as_documented(sqlite_server, doc
             assert send(method, path, body).is_success
         assert send(method, path, {"unknown": 1}).status_code == 422
 
-    for path in ("/sessions", "/suggest", "/heartbeat", "/release", "/suggest", "/suggest", "/observe"):
+    for path in ("/sessions", "/suggest", "/heartbeat", "/release", *["/suggest"] * 3, "/observe"):
         send_examples("post", path)
     send_examples("post", "/sessions/{name}/trials")
+    shown = send("get", "/sessions/{name}").json()
+    send("post", "/sessions", {"name": "fulda", "budget": 1, "parameters": shown["parameters"]})
+    send("post", "/suggest", {"session": "fulda"})
+    send_examples("post", "/continuations")
     send_examples("patch", "/sessions/{name}")
     for tail in ("", "/{name}", "/{name}/trials", "/{name}/trials.csv", "/{name}/trials/{trial}"):
         assert send("get", f"/sessions{tail}").is_success
+    for tail in ("front", "trials/{trial}/series", "trials/{trial}/series.csv"):
+        assert send("get", f"/sessions/{{name}}/{tail}").is_success
     for path in ("/algorithms", "/access", "/health", "/metrics"):
         assert send("get", path).is_success
     assert [send("delete", "/sessions/{name}").status_code for _ in range(2)] == [204, 404]

@@ -48,7 +48,9 @@ def test_an_engine_read_afresh_gives_the_points_of_one_that_was_kept(database, a
                     "residuals": [x - 0.3, y - 0.8],
                 }
                 report = Report.model_validate({"error": "crash"} if x > 0.8 else result)
-                act = partial(results.observe, report=report, parameters={"x": x, "y": y}, worker=None)
+                act = partial(
+                    results.observe, report=report.sifted(), parameters={"x": x, "y": y}, worker=None
+                )
                 take_steps(database, name, [(Claim(name, trial.id), act)])
         return points
 

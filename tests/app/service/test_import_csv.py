@@ -9,7 +9,9 @@ from hypothesis import strategies as st
 
 from app.service.errors import Refusal
 from app.service.import_csv import read_rows
-from app.service.imports import check_rows
+from app.service.imports import Import
+from app.service.intake import Intake
+from app.service.points import Ground
 from optim_core.definition import Definition
 from thalweg.client import Client
 from thalweg.problems import InvalidRequest
@@ -329,9 +331,12 @@ CELLS += [
 def test_any_file_gives_rows_or_a_refusal(start, rows, end):
     definition = Definition(parameters=PARAMETERS, budget=5, algorithm="random")
     try:
-        read = read_rows((start + "\n".join(map(",".join, rows))).encode() + end, definition)
+        read = list(read_rows((start + "\n".join(map(",".join, rows))).encode() + end, definition))
     except Refusal as refused:
         assert str(refused)
     else:
-        good, faults = check_rows(definition, read, skip_bad_rows=True)
-        assert len(good) + len(faults) == len(read)
+        with Intake() as intake:
+            checking = Import("any", 1, Ground(definition), {}, intake)
+            for row in read:
+                checking.take(row)
+            assert len(intake) + len(checking.faults) == len(read)

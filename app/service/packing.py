@@ -1,0 +1,155 @@
+"""Series as they are stored. Released databases hold this format, so it can only be added to.
+
+A trial's series are two blobs: its values, and the *frame*, which is all the rest. Trials with the same
+frame share it. A blob is zlib around parts, each led by its length in four bytes. The first part is JSON,
+with an entry [series, is in source, key, kind, content] for each thing held; those of kind "json" hold their
+content, and each of the others takes the next part.
+"""
+
+import json
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from thalweg.series import Series
+
+# Up to this many values a trial, each keeps every digit. Longer series are kept in single precision.
+MOST_EXACT_VALUES = 10_000
+
+# So many items are written out at a time, which takes a few milliseconds.
+PIECE = 10_000
+
+_TEXTS = ("times", "labels")
+_SINGLE = np.finfo(np.float32)
+_Entry = tuple[str, bool, str, Any]
+
+
+@dataclass(frozen=True, slots=True)
+class Packed:
+    values: bytes
+    # Not yet compressed, since it is seldom new.
+    frame: bytes
+    frame_key: str
+    # Of both blobs' content, whatever a version of zlib makes of it.
+    digest: bytes
+    names: tuple[str, ...]
+    has_observations: bool
+
+
+def pack(series: Series) -> Packed:
+    entries = list(_entries(series))
+    own = [entry for entry in entries if entry[2] == "values"]
+    is_long = sum(len(one["values"]) for one in series.values()) > MOST_EXACT_VALUES
+    own = [
+        (name, in_source, key, _single(item) if is_long or len(item) > MOST_EXACT_VALUES else item)
+        for name, in_source, key, item in own
+    ]
+    values, frame = _blob(own), _blob([entry for entry in entries if entry[2] != "values"])
+    frame_key = blake2b(frame, digest_size=16).hexdigest()
+    return Packed(
+        values=compress(values),
+        frame=frame,
+        frame_key=frame_key,
+        digest=blake2b(values, digest_size=16, key=frame_key.encode()).digest(),
+        names=tuple(series),
+        has_observations=any(np.isfinite(one.get("observed", np.nan)).any() for one in series.values()),
+    )
+
+
+def compress(blob: bytes) -> bytes:
+    return zlib.compress(blob, 1)
+
+
+def decompress(compressed: bytes) -> bytes:
+    return zlib.decompress(compressed)
+
+
+def unpack(compressed: bytes, *, source: bool) -> Series:
+    """One blob's share of the series. Its arrays cannot be written to, since callers share them."""
+    header, *parts = _parts(memoryview(decompress(compressed)))
+    remaining, series = iter(parts), Series()
+    for name, in_source, key, kind, content in json.loads(bytes(header)):
+        part = None if kind == "json" else next(remaining)
+        if source or not in_source:
+            one = series.setdefault(name, {})
+            holder = one.setdefault("source", {}) if in_source else one
+            holder[key] = content if part is None else _content(kind, part)
+    return series
+
+
+def joined(values: Mapping[str, Any], frame: Mapping[str, Any]) -> Series:
+    series = {name: {**frame.get(name, {}), **one} for name, one in values.items()}
+    for name, one in series.items():
+        if "source" in values[name]:
+            one["source"] = {**frame.get(name, {}).get("source", {}), **one["source"]}
+    return series
+
+
+def _entries(series: Series) -> Iterator[_Entry]:
+    for name, one in series.items():
+        yield from ((name, False, key, item) for key, item in one.items() if key != "source")
+        yield from ((name, True, key, item) for key, item in sorted(one.get("source", {}).items()))
+
+
+def _single(values: NDArray[np.float64]) -> NDArray[Any]:
+    """In single precision, unless their size is beyond it."""
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0.0)
+    return values.astype(np.float32) if not largest or 1e8 * _SINGLE.tiny < largest < _SINGLE.max else values
+
+
+def _blob(entries: list[_Entry]) -> bytes:
+    header, parts = [], []
+    for name, in_source, key, item in entries:
+        if isinstance(item, np.ndarray):
+            kind = f"<f{item.itemsize}"
+            # First every number's first byte, and so on: signs and exponents then compress well.
+            parts.append(
+                np.ascontiguousarray(item, kind).view(np.uint8).reshape(-1, item.itemsize).T.tobytes()
+            )
+        elif key in _TEXTS and item:
+            kind = "texts"
+            parts.append("\0".join(item).encode())
+        else:
+            kind = "json"
+        header.append([name, in_source, key, kind, item if kind == "json" else None])
+    parts.insert(0, json.dumps(header).encode())
+    return b"".join(piece for part in parts for piece in (len(part).to_bytes(4, "little"), part))
+
+
+def _parts(blob: memoryview) -> Iterator[memoryview]:
+    while blob:
+        end = 4 + int.from_bytes(blob[:4], "little")
+        yield blob[4:end]
+        blob = blob[end:]
+
+
+def _content(kind: str, part: memoryview) -> list[str] | NDArray[Any]:
+    if kind == "texts":
+        return str(part, "utf-8").split("\0")
+    width = np.dtype(kind).itemsize
+    array = np.frombuffer(part, np.uint8).reshape(width, -1).T.copy().view(kind).ravel()
+    array.flags.writeable = False
+    return array
+
+
+def listed(items: Any) -> Any:
+    """An array as a list of the numbers that were reported: 0.1, and not 0.10000000149011612."""
+    if not isinstance(items, np.ndarray):
+        return items
+    numbers = items.astype(float)
+    if items.dtype == np.float32:
+        todo = np.flatnonzero(np.isfinite(items) & (items != 0))
+        for digits in range(6, 10):
+            places = digits - 1 - np.floor(np.log10(np.abs(numbers[todo])))
+            up, down = 10 ** np.maximum(places, 0), 10 ** np.maximum(-places, 0)
+            rounded = np.rint(numbers[todo] * up / down) / up * down
+            with np.errstate(over="ignore"):
+                is_enough = rounded.astype(np.float32) == items[todo]
+            numbers[todo[is_enough]] = rounded[is_enough]
+            todo = todo[~is_enough]
+    return numbers.tolist()
