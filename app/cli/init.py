@@ -1,13 +1,17 @@
 """`thalweg init`."""
 
+import re
 import shlex
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from app.cli.terminal import say, warn
 from thalweg.errors import StudyError, ThalwegError
+
+if TYPE_CHECKING:
+    from thalweg.models.converting import Conversion
 
 _STUDY = """\
 # A Thalweg study. It runs as it is: try `thalweg check` and `thalweg run` on it, then put in your model.
@@ -80,15 +84,15 @@ def init(
         "study.toml"
     ),
     source: Annotated[
-        Path | None, typer.Option("--from", metavar="CASE.pst", help="Convert a PEST control file.")
+        Path | None,
+        typer.Option("--from", metavar="FILE", help="Convert PEST's case.pst or OSTRICH's ostIn.txt."),
     ] = None,
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
-    """Write a commented study file, or convert a PEST case."""
+    """Write a commented study file, or convert a PEST or OSTRICH case."""
     from thalweg.models.converting import toml
-    from thalweg.models.pest.conversion import convert
 
-    if study_file.suffix.lower() == ".pst":
+    if study_file.suffix.lower() == ".pst" or study_file.name.lower() == "ostin.txt":
         raise ThalwegError(f"{study_file} would be the file to write; to convert it, use --from {study_file}")
     if study_file.is_dir() or not study_file.suffix:
         study_file /= "study.toml"
@@ -98,12 +102,24 @@ def init(
         _write({study_file: _STUDY.replace("NAME", toml(name))}, force)
     else:
         table = study_file.with_name(f"{study_file.stem}-observations.csv")
-        conversion = convert(source, study_file, table, _session_name(source.stem))
-        _write({study_file: conversion.study, table: conversion.observations}, force)
+        conversion = _converted(source, study_file, table)
+        files = {study_file: conversion.study, table: conversion.observations}
+        _write({path: text for path, text in files.items() if text}, force)
         for note in conversion.notes:
             say(f"- {note}")
         _try_loading(study_file)
     say(f"Next: thalweg check {shlex.quote(study_file.as_posix())}")
+
+
+def _converted(source: Path, study_file: Path, table: Path) -> "Conversion":
+    from thalweg.models.ostrich import conversion as ostrich
+    from thalweg.models.pest import conversion as pest
+    from thalweg.tables.text import decode, read_bytes
+
+    text = decode(read_bytes(source, str(source)), source.name)
+    if source.suffix.lower() == ".pst" or re.search(r"(?im)^[ \t]*+pcf\b", text):
+        return pest.convert(source, study_file, table, _session_name(source.stem))
+    return ostrich.convert(source, study_file, table, _session_name(source.resolve().parent.name))
 
 
 def _session_name(text: str) -> str:

@@ -113,19 +113,19 @@ class Command(Program):
     def by_hand(self, run: Run) -> list[str]:
         return [
             "To run it, in the model's folder:",
-            *(f"  {shlex.join(step)}" for step in self._arguments(run)),
+            *(f"  {shlex.join(step)}" for step in self._arguments(run, ".")),
         ]
 
     def execute(self, run: Run) -> None:
-        for arguments in self._arguments(run):
+        for arguments in self._arguments(run, str(run.folder)):
             run_command(arguments, run, self._setup.environment, accepted=self._accepted)
 
-    def _arguments(self, run: Run) -> list[list[str]]:
-        built_in = (sys.executable, str(self._setup.workspace.base), str(run.folder), run.trial)
+    def _arguments(self, run: Run, folder: str) -> list[list[str]]:
+        built_in = (sys.executable, str(self._setup.workspace.base), folder, run.trial)
         values: dict[str, Any] = {
             **dict(zip(_BUILT_IN, built_in, strict=True)),
             **run.written,
-            _RUN_FOLDER: str(run.folder),
+            _RUN_FOLDER: folder,
         }
         return [[word.text(values) for word in step] for step in self._steps]
 

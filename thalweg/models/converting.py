@@ -43,12 +43,15 @@ def _key(key: str) -> str:
     return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else toml(key)
 
 
-def table(title: str, entries: Mapping[str, object]) -> list[str]:
-    """Nothing, if there are no entries."""
-    lines = [
+def keys(entries: Mapping[str, object]) -> list[str]:
+    return [
         f"{_key(key)} = {item if isinstance(item, Text) else toml(item)}" for key, item in entries.items()
     ]
-    return ["", f"[{title}]", *lines] if lines else []
+
+
+def table(title: str, entries: Mapping[str, object]) -> list[str]:
+    """Nothing, if there are no entries."""
+    return ["", f"[{title}]", *keys(entries)] if entries else []
 
 
 def study_text(source: Path, notes: Sequence[str], body: Sequence[str]) -> str:

@@ -21,14 +21,22 @@ from thalweg.models.reading import outputs
 from thalweg.models.run import Program, Run, Setup
 from thalweg.models.section import Section
 from thalweg.models.writing.fields import FormatField
-from thalweg.models.writing.templates import BRACES, Slot, Source, Template, is_pest, parse_template
+from thalweg.models.writing.templates import (
+    BRACES,
+    Slot,
+    Source,
+    Template,
+    is_pest,
+    parse_bare,
+    parse_template,
+)
 from thalweg.models.writing.values import Values
 from thalweg.result import Result
 from thalweg.tables.text import read_bytes
 
 KEYS = (
     *("timeout", "environment", "templates", "parameters_file", "fixed", "derived", "scaling"),
-    "exit_codes",
+    *("exit_codes", "formats"),
     *workspace.KEYS,
     *outputs.KEYS,
 )
@@ -54,6 +62,10 @@ class FolderModel(Model):
         for entry in section.sections("templates"):
             template = _template(entry, setup)
             self._add_file(entry, "target", self._workspace.inside(entry, "target"), template)
+        if "formats" in section and not any(one.flag("bare", False) for one in section.sections("templates")):
+            raise section.error(
+                "formats", "is only for templates with bare = true", "Write {k:.3f} in the template."
+            )
         self._program = _program(section, kind, dataclasses.replace(setup, templated=dict(self._files)))
         for target, template in self._program.files.items():
             self._add_file(section, kind, target, template)
@@ -113,8 +125,11 @@ class FolderModel(Model):
         if space.base.is_relative_to(space.directory):
             inputs = self._outlines().values()
             scripts = map(versions.content, self._program.scripts.values())
-            files = versions.reached(files, [table[kind], *self._program.files], [*inputs, *scripts])
-        settings = versions.of_settings(table, (kind, "templates", "fixed", "derived", "scaling"))
+            named = [table[kind], *self._program.files]
+            unnamed = versions.inputs(files)
+            listing = "\n".join(unnamed).encode(errors="replace")
+            files = unnamed | versions.reached(files, named, [listing, *inputs, *scripts])
+        settings = versions.of_settings(table, (kind, "templates", "fixed", "derived", "scaling", "formats"))
         return settings | versions.of_files(files | templates | self._program.scripts)
 
     def rescore(
@@ -224,7 +239,7 @@ def _program(section: Section, kind: str, setup: Setup) -> Program:
 
 
 def _template(section: Section, setup: Setup) -> Template:
-    section.allow("source", "target", "delimiters", "encoding", "point")
+    section.allow("source", "target", "delimiters", "encoding", "point", "bare")
     path, name = setup.workspace.source(section, "source"), section.text("source")
     delimiters = section.texts("delimiters") or BRACES
     if len(delimiters) != 2 or not all(mark.strip() for mark in delimiters):
@@ -232,6 +247,8 @@ def _template(section: Section, setup: Setup) -> Template:
     with section.blame("source"):
         data = read_bytes(path, name, _MAX_TEMPLATE_BYTES)
         source = Source.decode(data, name, section.text("encoding", "") or None)
+        if section.flag("bare", False):
+            return parse_bare(source, setup.values.bare_fields())
         template = parse_template(source, setup.values.names, delimiters, point=section.flag("point", True))
     if not template.slots and not is_pest(source):
         fix = "Mark each value like {name}, or start a PEST template with a line like 'ptf ~'."

@@ -50,6 +50,11 @@ _NODES = (
 )
 
 
+def as_name(name: str) -> str:
+    """A name as a formula spells it."""
+    return name if re.fullmatch(r"[^\W\d]\w*", name) and name not in _WORDS else f"{{{name}}}"
+
+
 class Formula:
     """`2 * k + max(0, {peak flow} - 40)^2`. Braces hold any name, or a pattern: `sum({height_*})`."""
 

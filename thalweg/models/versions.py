@@ -17,6 +17,10 @@ _NAMED_FILES = 200
 _OTHER_FILES = "other files"
 _WORD = re.compile(rb"[\w.+\x80-\xff-]+")
 _IMPORT = re.compile(rb"^[ \t]*(?:from|import)[ \t]+([^\r\n#]+)", re.MULTILINE)
+_PAPERWORK = re.compile(
+    r"(?i)(^|/)(\.|[^./]*$)|\.(toml|csv|tsv|json|html?|txt|md|log|out|err|pid|py|r|sh|bat|ipynb|sbatch"
+    r"|pdf|png|jpg|svg|docx?|xlsx?|pptx|zip|gz|pst|(db|sqlite).*)$"
+)
 _ABSOLUTE = re.compile(r"[\\/]|[A-Za-z]:[\\/]")
 
 
@@ -64,8 +68,8 @@ def of_files(files: Mapping[str, Path]) -> dict[str, str]:
     return dict(digests[:_NAMED_FILES]) | ({_OTHER_FILES: digest(repr(rest).encode())} if rest else {})
 
 
-def reached(files: Mapping[str, Path], settings: object, inputs: Iterable[bytes] = ()) -> dict[str, Path]:
-    """Those files that the settings or the inputs name, that these files name or import in turn, and so on.
+def reached(files: Mapping[str, Path], settings: object, texts: Iterable[bytes] = ()) -> dict[str, Path]:
+    """Those files that the settings or the texts name, that these files name or import in turn, and so on.
 
     A folder that holds the study also holds exports, reports and notes, which are not the model.
     """
@@ -79,7 +83,7 @@ def reached(files: Mapping[str, Path], settings: object, inputs: Iterable[bytes]
     # Raven, for one, is given the stem that all of its files share.
     words = _WORD.findall(os.fsencode(" ".join(_texts(settings))).lower())
     waiting = [name for word in words for name in by_stem.get(word, ())]
-    words += [word for data in inputs for word in set(_WORD.findall(data.lower()))]
+    words += [word for data in texts for word in set(_WORD.findall(data.lower()))]
     waiting += [name for word in words for name in by_name.get(word, ())]
     found: dict[str, Path] = {}
     while waiting:
@@ -94,6 +98,11 @@ def reached(files: Mapping[str, Path], settings: object, inputs: Iterable[bytes]
             waiting += [other for word in modules for other in by_stem.get(word, ()) if other.endswith(".py")]
     # A script's comment may name the study, whose budget is no part of the model.
     return {name: path for name, path in found.items() if not _is_study(path)}
+
+
+def inputs(files: Mapping[str, Path]) -> dict[str, Path]:
+    """The files that count unnamed, since a program such as MODFLOW finds its own."""
+    return {name: path for name, path in files.items() if not _PAPERWORK.search(name)}
 
 
 def _texts(value: object) -> list[str]:

@@ -19,7 +19,8 @@ def blocks(page, language):
 @pytest.mark.parametrize("key", [*function.KEYS, *folder.KEYS])
 def test_every_key_is_documented(key):
     text = "".join(
-        (DOCS / f"{page}.md").read_text(encoding="utf-8") for page in ("models", "calibration", "pest")
+        (DOCS / f"{page}.md").read_text(encoding="utf-8")
+        for page in ("models", "calibration", "pest", "ostrich")
     )
     assert re.search(rf"`{key}\b|\[model\.{key}\b", text)
 

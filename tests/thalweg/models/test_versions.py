@@ -31,6 +31,13 @@ def test_beside_the_study_only_what_the_model_names_counts(tmp_path, table):
     assert changed(before, version(tmp_path, table)) == {"parts/soil.py", "rain.csv"}
 
 
+def test_a_programs_own_kinds_of_file_count_unnamed(tmp_path):
+    write(tmp_path, {"sim/mfsim.nam": "OPEN/CLOSE k.txt", "k.txt": "1", "notes.txt": ""})
+    before = version(tmp_path, {"command": ["true", "{k}"]})
+    write(tmp_path, {"sim/mfsim.nam": "OPEN/CLOSE k.txt\n", "k.txt": "2", "notes.txt": "1", "a.db-wal": ""})
+    assert changed(before, version(tmp_path, {"command": ["true", "{k}"]})) == {"sim/mfsim.nam", "k.txt"}
+
+
 def test_in_its_own_folder_every_input_counts(tmp_path):
     write(tmp_path, {"m/deep/soil.dat": "1", "m/out.txt": "1", "in.tpl": "{k}", "run.sh": ""})
     table = {

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thalweg.errors import FormatError
+from thalweg.models.ostrich.places import Places
 from thalweg.models.run import Setup
 from thalweg.models.section import Section
 from thalweg.models.versions import digest
@@ -107,12 +108,14 @@ class Instructions:
         )
 
 
-def load(section: Section, setup: Setup) -> Instructions:
+def load(section: Section, setup: Setup) -> Instructions | Places:
     """One table of `[model] instructions`."""
-    section.allow("source", "file", "dialect", "delimiters")
-    path, name = setup.workspace.source(section, "source"), section.text("source")
+    section.allow("file", *(["places"] if "places" in section else ["source", "dialect", "delimiters"]))
     if "file" not in section:
         raise section.error("file", "is missing", "Name the model's output file that the instructions read.")
+    if "places" in section:
+        return Places(section)
+    path, name = setup.workspace.source(section, "source"), section.text("source")
     dialect, delimiters = (
         section.choice("dialect", ("pest", "pest++"), "pest"),
         section.text("delimiters", ""),

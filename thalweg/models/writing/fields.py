@@ -18,6 +18,7 @@ _ANY_DECIMALS = 400
 # Ours alone, so that a caller's decimal settings change nothing.
 _CONTEXT = Context(prec=40)
 _FORMAT = re.compile(r"(?:.?[<>^])?[-+ ]?#?(?P<width>\d{0,3})(?:\.(?P<digits>\d\d?))?(?P<type>[eEfFgGds]?)")
+FORTRAN_FORMAT = re.compile(r"([FED])([1-9]\d?)\.(\d\d?)|I([1-9]\d?)")
 
 
 class Field(Protocol):
@@ -114,6 +115,33 @@ class FixedField:
 
     def __str__(self) -> str:
         return f"{self.width} characters"
+
+
+@dataclass(frozen=True)
+class CutField:
+    """OSTRICH's `F8.3`, which gives up decimals where the number would be too wide."""
+
+    width: int
+    decimals: int
+
+    def text(self, value: Value) -> str | None:
+        if isinstance(value, str | bool):
+            return None
+        text = f"{value:{self.width}.{self.decimals}f}"[: self.width]
+        return text if text != "-" and float(text) == value else None
+
+    def __str__(self) -> str:
+        return f"the format F{self.width}.{self.decimals}"
+
+
+def parse_format(spec: str) -> Field:
+    """As in a placeholder, or in Fortran's style."""
+    if not (match := FORTRAN_FORMAT.fullmatch(spec)):
+        return FormatField.parse(spec)
+    kind, width, decimals, whole = match.groups()
+    if kind == "F":
+        return CutField(int(width), int(decimals))
+    return FormatField.parse(f"{whole}d" if whole else f"{width}.{decimals}E")
 
 
 def fitted(

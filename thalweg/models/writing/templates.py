@@ -140,6 +140,20 @@ def parse_template(
     return Template(parts, source.encoding, source.mark)
 
 
+def parse_bare(source: Source, fields: Mapping[str, Field]) -> Template:
+    """OSTRICH's kind: a name is replaced wherever it stands, even within a word."""
+    names = re.compile(
+        "(" + "|".join(map(re.escape, sorted(filter(None, fields), key=len, reverse=True))) + ")"
+    )
+    parts: list[str | Slot] = []
+    for number, line in enumerate(source.lines(), start=1):
+        for position, piece in enumerate(names.split(line)):
+            parts.append(
+                Slot(piece, fields[piece], f"{source.name}, line {number}") if position % 2 else piece
+            )
+    return Template(parts, source.encoding, source.mark)
+
+
 def parse_placeholders(text: str, where: str, known: Collection[str]) -> Template:
     """One argument or expression."""
     return Template(_placeholder_parts(text, _placeholder_pattern(BRACES), where, known))

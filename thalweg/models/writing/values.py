@@ -10,12 +10,14 @@ from typing import Any
 from thalweg.errors import ModelError, StudyError
 from thalweg.models.formulas import Formula
 from thalweg.models.section import Section, suggestion
-from thalweg.models.writing.fields import Field, FormatField, Value, fitted
+from thalweg.models.writing.fields import Field, FormatField, Value, fitted, parse_format
 from thalweg.models.writing.grid import Span, grid, holds
 from thalweg.models.writing.templates import Slot
 
 # What is added to a height is kept to the millimetre, so that the sum fits its field without rounding.
 _ADDEND = FormatField.parse(".3f")
+# As OSTRICH writes a float.
+_BARE = FormatField.parse(".6E")
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Values:
         self.fixed = self._read_fixed(section.section("fixed"))
         self._derived = self._read_derived(section.section("derived"))
         self._scaling = self._read_scaling(section.section("scaling"))
+        self._formats = section.section("formats")
 
     def _declare(self, section: Section, name: str) -> None:
         if name in self.names:
@@ -68,6 +71,23 @@ class Values:
             if scaling[name][0] == 0:
                 raise entry.error("scale", "cannot be zero")
         return scaling
+
+    def bare_fields(self) -> dict[str, Field]:
+        """How each value is written where only its name marks the place."""
+        fields: dict[str, Field] = {
+            name: _BARE if self._is_float(name) else FormatField() for name in self.names
+        }
+        for name in self._formats.table:
+            if name not in self.names:
+                raise self._formats.error(name, "is not a parameter", suggestion(name, self.names))
+            with self._formats.blame(name):
+                fields[name] = parse_format(self._formats.text(name))
+        return fields
+
+    def _is_float(self, name: str) -> bool:
+        if parameter := self.parameters.get(name):
+            return "values" not in parameter and parameter.get("type", "float") == "float"
+        return isinstance(self.fixed.get(name, 0.0), float)
 
     def place(self, slots: Iterable[Slot]) -> None:
         """Take note of where values go. A value is rounded once, to suit all of its places."""
@@ -107,7 +127,7 @@ class Values:
     def _place_of(self, name: str) -> tuple[frozenset[Field], Span] | None:
         """The fields that round a float parameter: its own, or those of the one value that stands for it."""
         parameter = self.parameters[name]
-        if "values" in parameter or parameter.get("type", "float") != "float":
+        if not self._is_float(name):
             return None
         low, high = float(parameter["low"]), float(parameter["high"])
         middle = math.sqrt(low) * math.sqrt(high) if parameter.get("log") else low / 2 + high / 2

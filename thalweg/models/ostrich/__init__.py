@@ -1,0 +1,1 @@
+"""Turns an OSTRICH input file into a study."""
