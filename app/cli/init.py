@@ -22,12 +22,15 @@ budget = 60             # Model runs. Raise it at any time to go on.
 direction = "minimize"  # Or "maximize", as for NSE and KGE.
 # algorithm = "auto"
 # seed = 1
+# continues = "earlier" # After a change of bounds or score: start with that session's runs.
+# objectives = { cost = "minimize", flood = "minimize" }  # Several metrics, in place of direction.
 
 [[parameters]]
 name = "k"
 low = 5
 high = 600
 initial = 100           # Optional: your best guess, which is run first.
+# step = 5              # Optional: only 5, 10, 15 and so on. A format such as {k:.1f} sets one too.
 
 [[parameters]]
 name = "ks"
@@ -51,12 +54,17 @@ command = ["{python}", "-c", "print(({k} / 40 - 1)**2 + ({ks} * 50 - 1)**2)"]
 # command = ["model.exe", "in.dat"]
 # directory = "model"   # Copied for each run. Without it, this file's folder is.
 # timeout = 3600        # Seconds.
+# exit_codes = [1]      # Codes that mean success, beside 0.
 
 # Input files with {k} or {k:10.4f} where the values go, or PEST templates as they are:
 # templates = [{ source = "in.tpl", target = "in.dat" }]
 
 # Or, in place of all the above, a Python function from a dict of parameters to a number:
 # function = "model.py:simulate"
+# python = ".venv"      # Your own environment, which needs no Thalweg.
+
+# Or a spotpy setup, which brings its own parameters:
+# spotpy = "setup.py:MySetup"
 
 # The value is the last line that the command prints, unless you say where it is:
 # [model.output]
@@ -67,8 +75,15 @@ command = ["{python}", "-c", "print(({k} / 40 - 1)**2 + ({ks} * 50 - 1)**2)"]
 # [model.calibration]
 # score = "kge"         # Or "nse", "log_nse", or "rmse" with "minimize".
 # warmup_days = 365
-# simulated = { file = "out.csv", column = "flow" }
+# validation = { start = 2015-10-01, end = 2020-09-30 }  # Scored, and hidden from the search.
+# simulated = { file = "out.csv", column = "flow" }  # Add stamps = "end" if a date ends its step.
 # observed = { file = "observed.csv", column = "flow", missing = [-9999] }
+
+# Another number to keep, which formulas and objectives can name:
+# [model.metrics.flood]
+# file = "out.csv"
+# column = "overflow"
+# reduce = "sum"
 
 # A limit that the best run must keep:
 # [model.constraints.peak]

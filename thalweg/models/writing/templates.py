@@ -102,12 +102,12 @@ class Template:
 def with_slots(source: Source, places: Iterable[tuple[int, int, Slot]]) -> Template:
     """Put a slot in place of each stretch of the text from start to end."""
     parts: list[str | Slot] = []
-    position, last = 0, None
+    position, last, last_start = 0, None, 0
     for start, end, slot in sorted(places, key=lambda place: place[:2]):
-        if last and start < position:
+        if last and (start < position or start == last_start):
             raise FormatError(f"{slot.where} is set twice, by {last.name} and by {slot.name}")
         parts += [source.text[position:start], slot]
-        position, last = end, slot
+        position, last, last_start = end, slot, start
     return Template([*parts, source.text[position:]], source.encoding, source.mark)
 
 
