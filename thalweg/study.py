@@ -27,6 +27,7 @@ SESSION_KEYS = (
     "parameters",
     "linear_constraints",
     "max_consecutive_failures",
+    "max_series_megabytes",
 )
 PARAMETER_KEYS = ("name", "type", "low", "high", "log", "step", "digits", "values", "initial")
 _PARAMETER_TYPES = ("float", "int", "choice")

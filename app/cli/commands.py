@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import backup, check, demo, import_runs, init, results, run, serve, token
+from app.cli import apply, backup, check, demo, import_runs, init, results, run, serve, token
 from app.cli.terminal import say, warn
 from thalweg.errors import ThalwegError
 
@@ -40,6 +40,7 @@ def thalweg(
 
 for command in (demo.demo, run.run, serve.serve, run.work, results.status, results.best, results.export):
     commands.command()(command)
+commands.command()(apply.apply)
 commands.command()(init.init)
 commands.command()(check.check)
 commands.command("import")(import_runs.import_runs)

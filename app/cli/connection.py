@@ -8,14 +8,20 @@ from typing import Annotated
 
 import typer
 
+from app.cli import wording
 from app.settings import DEFAULT_DATABASE
 from thalweg.client import DEFAULT_SERVER, Client
 from thalweg.errors import ThalwegError
 from thalweg.problems import ServerUnavailable
+from thalweg.replies import Session, Trial
 from thalweg.study import Study, load_study
 
 _RETRY_SECONDS = 3.0
 
+StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
+TrialOption = Annotated[
+    int | None, typer.Option("--trial", min=1, metavar="N", help="This trial. Default: the best.")
+]
 SessionArgument = Annotated[
     str | None,
     typer.Argument(
@@ -111,6 +117,14 @@ def connect(
             f"{error} There is no {DEFAULT_DATABASE} in {folder} either. Give --server, or the study file "
             "that was given to `thalweg run`."
         ) from None
+
+
+def chosen_trial(client: Client, session: Session, trial: int | None) -> Trial:
+    if trial is not None:
+        return client.trial(session.name, trial)
+    if session.best is None:
+        raise ThalwegError(f"{session.name} has no best trial: {wording.why_no_best(session)}.")
+    return session.best
 
 
 def _require_existing(database: str) -> None:

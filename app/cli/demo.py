@@ -48,10 +48,10 @@ def demo(
         session = run_locally(client, study, model, workers, signals, spool=None)
         if signals.exit_code:
             raise typer.Exit(signals.exit_code)
-        conclude(session, signals, true_values)
+        conclude(client, session, signals, true_values)
         if sys.stdin.isatty() and sys.stdout.isatty():
             with contextlib.suppress(SystemExit):
-                say(f"\nThe dashboard stays at {client.server}/ until you press Ctrl-C.")
+                say(f"\nSee the hydrograph at {client.server}/#/sessions/demo/fit until you press Ctrl-C.")
                 while True:
                     time.sleep(3600)
 
@@ -59,11 +59,12 @@ def demo(
 def _choose_catchment(study: Study, data: Path | None) -> dict[str, float] | None:
     """Returns the true parameters, where they are known."""
     example = runpy.run_path(str(study.base / "model.py"))
-    catchment = "a generated catchment whose true parameters are known"
+    catchment = "a generated catchment with known parameters, whose gauge errs by about 15%"
     if data is not None:
         example["read_catchment"](str(data.absolute()))  # A bad file is reported before any run.
         study.model.setdefault("arguments", {})["data"] = str(data.absolute())
         catchment = data.name
     say(f"Calibrating the {len(study.session['parameters'])} parameters of a daily rainfall-runoff model")
-    say(f"on {catchment}.\nThe value is the Nash-Sutcliffe efficiency (NSE); 1 is a perfect fit.\n")
+    say(f"on {catchment}.\nThe value is the Nash-Sutcliffe efficiency (NSE); 1 is a perfect fit.")
+    say("The end of the record is kept from the search, to validate the result.\n")
     return None if data else example["TRUE_PARAMETERS"]

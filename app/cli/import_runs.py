@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated
@@ -25,11 +25,13 @@ from app.cli.connection import (
 from app.cli.terminal import say, warn
 from app.service.limits import MAX_IMPORT_BYTES
 from thalweg.client import Client
-from thalweg.errors import FormatError, ThalwegError, TooLargeError
-from thalweg.problems import NotFound, RequestError
+from thalweg.errors import FormatError, StudyError, ThalwegError, TooLargeError
+from thalweg.models import Model
+from thalweg.problems import RequestError
 from thalweg.replies import ImportSummary
 from thalweg.study import Study, load_study
-from thalweg.worker.enrolment import enrol
+from thalweg.worker.enrolment import enrol, find_session
+from thalweg.worker.local import local_model
 
 # What spotpy's header has before the simulated series.
 _SPOTPY_RESULTS = re.compile(rb"like[\d_]+(?:,like[\d_]+)*+(?:,par[^,\r\n]+)++(?=,simulation)")
@@ -83,16 +85,18 @@ def import_runs(
         )
         session = client.session(name)
     _report(summary, name)
-    if session.best is not None:
+    if session.best is not None and not session.objectives:
         # A file with the wrong sign shows here, before any run is spent on it.
         extreme = "highest" if session.direction == "maximize" else "lowest"
-        say(f"Best value, the {extreme}: {wording.best_headline(session.best)}")
+        say(f"Best value, the {extreme}: {wording.best_headline(session, session.best)}")
 
 
-def _read(file: Path) -> bytes:
+def _read(file: Path) -> bytes | Path:
     """The file's bytes, less spotpy's simulated series: they can take gigabytes, and are not imported."""
     try:
         with file.open("rb") as stream:
+            if file.suffix.lower() == ".json":  # With its series, an export is too large to hold.
+                return file
             content = bytearray(stream.readline(MAX_IMPORT_BYTES + 1))
             if results := _SPOTPY_RESULTS.match(content):
                 content, width = bytearray(results[0] + b"\n"), results[0].count(b",") + 1
@@ -120,9 +124,10 @@ def _study_session(
         opened = private_server(study_database(study, database))
     name = study.session["name"]
     with opened as client:
-        is_new = not _exists(client, name)
-        for note in enrol(client, study).notes:
-            warn(note)
+        is_new = find_session(client, name) is None
+        with _model_if_here(study) as model:
+            for note in enrol(client, study, model).notes:
+                warn(note)
         try:
             yield client, name
         except ThalwegError:
@@ -133,17 +138,23 @@ def _study_session(
             raise
 
 
-def _exists(client: Client, name: str) -> bool:
+def _model_if_here(study: Study) -> AbstractContextManager[Model | None]:
+    """Runs may be imported on a machine that lacks the model."""
     try:
-        client.session(name)
-    except NotFound:
-        return False
-    return True
+        return local_model(study)
+    except StudyError as error:
+        if "continues" in study.session:  # Its runs may have to be scored anew.
+            raise
+        if "calibration" in study.model:
+            warn(f"Warning: the file cannot be checked against the study's score. {error}")
+        return nullcontext()
 
 
 def _report(summary: ImportSummary, name: str) -> None:
     for row, problem in summary.errors:
         warn(f"Skipped {row}: {problem}")
+    for note in summary.notes:
+        warn(note)
     parts = [f"imported {wording.count(summary.imported, 'result')}"]
     for amount, verb, noun, after in (
         (summary.queued, "queued", "point", " to be run"),

@@ -69,7 +69,7 @@ class ProgressLines(Listener):
 
     def _show(self) -> None:
         if (trial := self._latest) is not None:
-            outcome = "failed" if trial.value is None else f"gave {wording.number(trial.value)}"
+            outcome = "failed" if trial.state == "failed" else f"gave {wording.outcome(self._session, trial)}"
             note = " (infeasible)" if trial.feasible is False else ""
             say("  ".join([self._count(), f"trial {trial.id} {outcome}{note}", *self._details()]))
 
@@ -78,7 +78,8 @@ class ProgressLines(Listener):
 
     def _details(self) -> list[str]:
         session = self._session
-        details = [f"best {wording.number(wording.best_value(session.best))}"]
+        best = "compromise" if session.objectives else "best"
+        details = [f"{best} {wording.outcome(session, session.best)}"]
         if session.best is None and session.counts.completed:
             details = ["none feasible yet"]
         if session.counts.failed:

@@ -2,19 +2,21 @@
 
 import json
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from app.cli import wording
+from app.cli import summary, wording
 from app.cli.connection import (
     CaFileOption,
     DatabaseOption,
     ServerOption,
     SessionArgument,
     TokenOption,
+    TrialOption,
+    chosen_trial,
     connect,
     open_session,
     resolve_target,
@@ -42,7 +44,7 @@ def status(
     with connect(folder, server, database, token, ca_file) as client:
         if name is not None:
             session = client.session(name)
-            say(json.dumps(session.json, indent=2) if as_json else _describe(session))
+            say(json.dumps(session.json, indent=2) if as_json else _describe(client, session))
         else:
             sessions = client.sessions()
             say(json.dumps([each.json for each in sessions], indent=2) if as_json else _overview(sessions))
@@ -56,12 +58,16 @@ def best(
     token: TokenOption = None,
     ca_file: CaFileOption = None,
 ) -> None:
-    """Show the best trial that meets the constraints."""
+    """Show the best trial that meets the constraints; with several objectives, the front."""
     with open_session(target, server, database, token, ca_file) as (client, name):
         session = client.session(name)
-    if session.best is None:
-        raise ThalwegError(f"{name} has no best trial: {wording.why_no_best(session)}.")
-    say(json.dumps(session.best.json, indent=2) if as_json else wording.best_report(session, session.best))
+        found = chosen_trial(client, session, None)
+        if not as_json:
+            say(summary.findings(client, session, found))
+        elif session.objectives:
+            say(json.dumps(found.json | {"front": [each.json for each in client.front(name)]}, indent=2))
+        else:
+            say(json.dumps(found.json, indent=2))
 
 
 def export(
@@ -72,16 +78,30 @@ def export(
     as_json: Annotated[
         bool, typer.Option("--json", help="Write JSON in place of CSV, as for a FILE that ends in .json.")
     ] = False,
+    front: Annotated[
+        bool, typer.Option("--front", help="Only the trials that no other beats in every objective.")
+    ] = False,
+    series: Annotated[
+        bool, typer.Option("--series", help="One trial's simulated and observed series, in place of trials.")
+    ] = False,
+    trial: TrialOption = None,
     server: ServerOption = None,
     database: DatabaseOption = None,
     token: TokenOption = None,
     ca_file: CaFileOption = None,
 ) -> None:
-    """Write all of a session's trials as CSV."""
+    """Write all of a session's trials as CSV, or its front, or one trial's series."""
+    if trial is not None and not series:
+        raise typer.BadParameter("it chooses the trial for --series; add that", param_hint="--trial")
+    if front and series:
+        raise typer.BadParameter("give --front or --series, not both", param_hint="--front")
     as_json = as_json or (output is not None and output.suffix.lower() == ".json")
     with open_session(target, server, database, token, ca_file) as (client, name):
-        client.session(name)  # An unknown name is refused before anything is written.
-        chunks = _json_chunks(client, name) if as_json else client.export_csv(name)
+        session = client.session(name)  # An unknown name is refused before anything is written.
+        if series:
+            chunks = _series_chunks(client, name, chosen_trial(client, session, trial).id, as_json)
+        else:
+            chunks = (client.export_json if as_json else client.export_csv)(name, front=front)
         if output is not None:
             write_whole(output, chunks)
             warn(f"Wrote {output}")
@@ -92,11 +112,10 @@ def export(
             sys.stdout.buffer.flush()
 
 
-def _json_chunks(client: Client, name: str) -> Iterator[bytes]:
-    yield b'{"trials": ['
-    for index, trial in enumerate(client.trials(name)):
-        yield (b",\n" if index else b"\n") + json.dumps(trial.json).encode()
-    yield b"\n]}\n"
+def _series_chunks(client: Client, name: str, trial: int, as_json: bool) -> Iterable[bytes]:
+    if as_json:
+        return [json.dumps(client.series(name, trial)).encode() + b"\n"]
+    return client.export_series_csv(name, trial)
 
 
 def write_whole(path: Path, chunks: Iterable[bytes]) -> None:
@@ -121,22 +140,25 @@ def _overview(sessions: list[Session]) -> str:
     rows: list[list[object]] = [["session", "status", "runs", "failed", "pending", "direction", "best"]]
     for session in sessions:
         runs, counts = f"{wording.runs_done(session)}/{session.budget}", session.counts
-        value = wording.best_value(session.best)
-        rows.append(
-            [session.name, session.status, runs, counts.failed, counts.pending, session.direction, value]
-        )
+        aim, value = wording.aim(session), wording.outcome(session, session.best)
+        rows.append([session.name, session.status, runs, counts.failed, counts.pending, aim, value])
     return wording.table(rows)
 
 
-def _describe(session: Session) -> str:
-    found = wording.best_headline(session.best) if session.best else f"none: {wording.why_no_best(session)}"
+def _describe(client: Client, session: Session) -> str:
+    best = session.best
+    found = wording.best_headline(session, best) if best else f"none: {wording.why_no_best(session)}"
     noise = ", noisy" if session.noisy else ""
     rows = [
         ("session", session.name),
         ("status", wording.status(session)),
-        ("search", f"{session.direction} with {session.algorithm['name']}, seed {session.seed}{noise}"),
+        ("search", f"{wording.aim(session)} with {session.algorithm['name']}, seed {session.seed}{noise}"),
         ("progress", wording.tally(session)),
-        ("best", found),
+        ("compromise" if session.objectives else "best", found),
     ]
+    if earlier := session.continues:
+        rows.insert(1, ("continues", earlier))
+    if sentence := summary.outlook(client, session)[1]:
+        rows.append(("outlook", sentence))
     last_error = f"\n\nThe last error:\n{session.last_error}" if session.last_error else ""
     return wording.table(rows) + last_error

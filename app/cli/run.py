@@ -1,17 +1,20 @@
 """`thalweg run` and `thalweg work`."""
 
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
+from urllib.parse import quote
 
 import typer
 
-from app.cli import wording
+from app.cli import summary, wording
 from app.cli.connection import (
     CaFileOption,
     DatabaseOption,
     ServerOption,
+    StudyArgument,
     TokenOption,
     private_server,
     study_database,
@@ -26,6 +29,7 @@ from thalweg.models import Model
 from thalweg.replies import Session
 from thalweg.study import Study, load_study
 from thalweg.worker.dask import DaskModel
+from thalweg.worker.definition import model_digest
 from thalweg.worker.delivery import Connection
 from thalweg.worker.enrolment import enrol
 from thalweg.worker.listener import Listener
@@ -33,12 +37,11 @@ from thalweg.worker.local import local_model
 from thalweg.worker.loop import LEASE_SECONDS, OUTAGE_SECONDS, Worker, WorkerOptions
 
 MAX_WORKERS = 1_000
-_SPOOL = Path(".thalweg", "spool")
+SPOOL = Path(".thalweg", "spool")
 # Before the first reply, the address is as likely to be wrong as the server is to be away.
 _FIRST_CONTACT_SECONDS = 30.0
 _OWN_SERVER_OUTAGE_SECONDS = 120.0
 
-StudyArgument = Annotated[Path, typer.Argument(metavar="STUDY", help="The study file.")]
 WorkersOption = Annotated[
     int, typer.Option(min=1, max=MAX_WORKERS, metavar="N", help="Model runs at a time.")
 ]
@@ -55,10 +58,10 @@ def run(
     signals = StopSignals()
     study = load_study(study_file)
     with local_model(study) as model, private_server(study_database(study, database), port) as client:
-        session = run_locally(client, study, model, workers, signals, study.base / _SPOOL)
-        conclude(session, signals)
-        if session.stop_reason == "budget":
-            say(f"\nTo go on, raise the budget in {study_file} and run it again.")
+        session = run_locally(client, study, model, workers, signals, study.base / SPOOL)
+        conclude(client, session, signals)
+        _advise(client, session, study_file)
+        say(_next_steps(session, study_file, study_database(study, database), database is not None))
 
 
 def work(
@@ -108,29 +111,32 @@ def work(
     study = load_study(study_file)
     options = WorkerOptions(
         name=name,
-        spool=spool or study.base / _SPOOL,
+        spool=spool or study.base / SPOOL,
         lease_seconds=lease_seconds,
         outage_seconds=OUTAGE_SECONDS if outage_seconds is None else outage_seconds,
     )
     client = Client(server, token=token, ca_file=ca_file)
+    if dask:
+        say(f"Loading the model on a worker of the Dask cluster at {dask}")
     with client, DaskModel(dask, study) if dask else local_model(study) as model:
-        session = _join(client, study, _FIRST_CONTACT_SECONDS if outage_seconds is None else outage_seconds)
+        patience = _FIRST_CONTACT_SECONDS if outage_seconds is None else outage_seconds
+        session = _join(client, study, model, patience)
         slots = model.capacity if isinstance(model, DaskModel) and not workers else lambda: workers or 1
         where = f"Dask at {dask}" if dask else wording.count(slots(), "worker")
         say(f"{_opening(session)}, {where}, server {client.server}")
-        conclude(_drive(client, session, model, slots, options, signals), signals)
+        conclude(client, _drive(client, session, model, slots, options, signals), signals)
 
 
 def run_locally(
     client: Client, study: Study, model: Model, workers: int, signals: StopSignals, spool: Path | None
 ) -> Session:
     """Work on the study with this process's own server."""
-    session = _join(client, study, _OWN_SERVER_OUTAGE_SECONDS)
+    session = _join(client, study, model, _OWN_SERVER_OUTAGE_SECONDS)
     if session.status == "paused":
         warn("The session was paused, and is now resumed.")
         session = client.update_session(session.name, paused=False)
     say(f"{_opening(session)}, {wording.count(workers, 'worker')}")
-    say(f"Dashboard: {client.server}/")
+    say(f"Dashboard: {client.server}/#/sessions/{quote(session.name, safe='')}")
     options = WorkerOptions(
         spool=spool,
         outage_seconds=_OWN_SERVER_OUTAGE_SECONDS,
@@ -141,21 +147,49 @@ def run_locally(
     return _drive(client, session, model, lambda: workers, options, signals)
 
 
-def conclude(session: Session, signals: StopSignals, true_values: Mapping[str, float] | None = None) -> None:
+def conclude(
+    client: Client, session: Session, signals: StopSignals, true_values: Mapping[str, float] | None = None
+) -> None:
     if signals.exit_code:
         warn("Stopped. The same command carries on from here.")
         raise typer.Exit(signals.exit_code)
     say(f"{session.name} is {wording.status(session)}: {wording.tally(session)}.")
     if session.best is not None:
-        say(wording.best_report(session, session.best, true_values))
+        say(summary.findings(client, session, session.best, true_values))
     elif session.counts.completed:
         say(f"There is no best: {wording.why_no_best(session)}.")
     else:
         raise ThalwegError(f"Every run failed. The last error:\n{session.last_error}")
 
 
-def _join(client: Client, study: Study, seconds: float) -> Session:
-    enrolment = Connection(client, Listener(), Backoff(seconds)).call(lambda client: enrol(client, study))
+def _advise(client: Client, session: Session, study_file: Path) -> None:
+    verdict, sentence = summary.outlook(client, session)
+    if session.stop_reason == "budget" and verdict not in ("levelled", "same"):
+        sentence += f" To go on, raise the budget in {study_file} and run it again."
+    if sentence:
+        say(f"\n{sentence.strip()}")
+
+
+def _next_steps(session: Session, study_file: Path, database: str, is_an_option: bool) -> str:
+    """The dashboard has ended with this command's own server."""
+    # A URL may hold a password, and this text may go to a log.
+    shown = "URL" if "://" in database else wording.argument(_shortest(Path(database)))
+    study = wording.argument(study_file) + (f" --database {shown}" if is_an_option else "")
+    is_in_environment = not is_an_option and "THALWEG_DATABASE" in os.environ
+    rows = [("The dashboard again:", "thalweg serve" + ("" if is_in_environment else f" --database {shown}"))]
+    if session.best is not None:
+        rows.append(("The model with these parameters:", f"thalweg apply {study} -o best"))
+    rows.append(("A report to hand over:", f"thalweg report {study} -o report.html"))
+    return f"\n{wording.table(rows)}"
+
+
+def _shortest(path: Path) -> Path:
+    return path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path
+
+
+def _join(client: Client, study: Study, model: Model, seconds: float) -> Session:
+    connection = Connection(client, Listener(), Backoff(seconds))
+    enrolment = connection.call(lambda client: enrol(client, study, model))
     for note in enrolment.notes:
         warn(note)
     return enrolment.session
@@ -164,7 +198,7 @@ def _join(client: Client, study: Study, seconds: float) -> Session:
 def _opening(session: Session) -> str:
     done = wording.runs_done(session)
     runs = f"{done} of {session.budget} runs done" if done else wording.count(session.budget, "run")
-    return f"{session.name}: {session.direction} with {session.algorithm['name']}, {runs}"
+    return f"{session.name}: {wording.aim(session)} with {session.algorithm['name']}, {runs}"
 
 
 def _drive(
@@ -176,6 +210,13 @@ def _drive(
     signals: StopSignals,
 ) -> Session:
     progress = progress_for(client, session)
+    options = replace(
+        options,
+        model_digest=model_digest(model.version()),
+        stops_without_effect=True,
+        listener=progress,
+        stop=signals.stop,
+    )
     with signals.deferred(), progress.shown():
-        Worker(client, session, model, replace(options, listener=progress, stop=signals.stop)).run(slots)
+        Worker(client, session, model, options).run(slots)
     return session if signals.exit_code else client.session(session.name)

@@ -1,8 +1,7 @@
 """Sessions, trials and numbers as the commands show them."""
 
-import math
-from collections.abc import Mapping, Sequence
-from typing import Any
+import re
+from collections.abc import Sequence
 
 from app.cli.terminal import one_line
 from thalweg.replies import Session, Trial
@@ -12,7 +11,6 @@ _STOP_REASONS = {
     "exhausted": "every possible point has been run",
     "converged": "the search has converged",
 }
-_NEAR_BOUND = 1e-3
 
 
 def number(value: object) -> str:
@@ -52,13 +50,6 @@ def runs_done(session: Session) -> int:
     return session.counts.completed + session.counts.failed - session.counts.imported
 
 
-def best_value(best: Trial | None) -> float | None:
-    """In a noisy session the estimated mean, since one draw proves little."""
-    if best is None:
-        return None
-    return best.value if best.estimated_value is None else best.estimated_value
-
-
 def status(session: Session) -> str:
     if session.status == "finished":
         return f"finished ({_STOP_REASONS.get(session.stop_reason or '', session.stop_reason)})"
@@ -69,7 +60,8 @@ def status(session: Session) -> str:
 
 def tally(session: Session) -> str:
     counts = session.counts
-    others = {"failed": counts.failed, "pending": counts.pending, "imported besides": counts.imported}
+    earlier = "earlier ones besides" if session.continues else "imported besides"
+    others = {"failed": counts.failed, "pending": counts.pending, earlier: counts.imported}
     parts = [f"{amount} {label}" for label, amount in others.items() if amount]
     return ", ".join([f"{runs_done(session)} of {session.budget} runs", *parts])
 
@@ -80,43 +72,31 @@ def why_no_best(session: Session) -> str:
     return "every run has failed" if session.counts.failed else "no run has ended yet"
 
 
-def best_headline(best: Trial) -> str:
+def aim(session: Session) -> str:
+    """Such as `maximize`, or `minimize cost and flood`."""
+    by_direction: dict[str, list[str]] = {}
+    for name, direction in session.objectives.items():
+        by_direction.setdefault(direction, []).append(name)
+    parts = [f"{direction} {' and '.join(names)}" for direction, names in by_direction.items()]
+    return ", ".join(parts) or session.direction
+
+
+def outcome(session: Session, trial: Trial | None) -> str:
+    """A trial's value, or its objectives. In a noisy session the estimated mean: one draw proves little."""
+    if trial is None:
+        return number(None)
+    if aims := session.objectives:
+        return ", ".join(f"{name} {number(trial.metrics.get(name))}" for name in aims)
+    return number(trial.value if trial.estimated_value is None else trial.estimated_value)
+
+
+def best_headline(session: Session, best: Trial) -> str:
     if best.estimated_value is None:
-        return f"{number(best.value)} (trial {best.id})"
+        return f"{outcome(session, best)} (trial {best.id})"
     basis = f"the estimated mean at trial {best.id}, which gave {number(best.value)}"
     return f"{number(best.estimated_value)} ({basis})"
 
 
-def best_report(session: Session, best: Trial, true_values: Mapping[str, float] | None = None) -> str:
-    truth = true_values or {}
-    rows: list[list[object]] = [["parameter", *(["found", "true"] if truth else ["value"]), "range", ""]]
-    for parameter in session.parameters:
-        name = parameter["name"]
-        value = best.parameters[name]
-        rows.append(
-            [name, value, *([truth[name]] if truth else []), _range(parameter), _edge(parameter, value)]
-        )
-    blocks = [f"Best value: {best_headline(best)}", table(rows, "  ")]
-    for title, readings in (("metric", best.metrics), ("constraint", best.constraints)):
-        if readings:
-            blocks.append(table([(title, "value"), *readings.items()], "  "))
-    return "\n\n".join(blocks)
-
-
-def _range(parameter: Mapping[str, Any]) -> str:
-    if parameter["type"] == "choice":
-        return count(len(parameter["values"]), "choice")
-    return f"{number(parameter['low'])} to {number(parameter['high'])}"
-
-
-def _edge(parameter: Mapping[str, Any], value: Any) -> str:
-    """The optimum may lie beyond a bound that the best point sits on."""
-    if parameter["type"] == "choice":
-        return ""
-    low, high = parameter["low"], parameter["high"]
-    if parameter.get("log") and value > 0:
-        low, high, value = map(math.log, (low, high, value))
-    margin = _NEAR_BOUND * (high - low)
-    return (
-        "at the low bound" if value <= low + margin else "at the high bound" if value >= high - margin else ""
-    )
+def argument(text: object) -> str:
+    """For a command that the user is to copy, in any shell."""
+    return str(text) if re.fullmatch(r"[\w.:/\\-]+", str(text)) else f'"{text}"'

@@ -1,9 +1,12 @@
 """Fixtures for tests of the client, the worker and the command."""
 
 import os
+import signal
+import sys
 
 import pytest
 
+from app.cli.commands import run_command_line
 from tests.support.studies import ScriptedStudy
 from thalweg import Client
 
@@ -26,3 +29,20 @@ def client(sqlite_server, no_settings):
 def study(tmp_path, session_name):
     with ScriptedStudy(tmp_path / "my study", session_name) as study:
         yield study
+
+
+@pytest.fixture
+def thalweg(tmp_path, monkeypatch, capsys, no_settings):
+    """The command inside this process, which saves loading the server each time. Gives all that it wrote."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(signal, "signal", lambda *_: None)
+
+    def run(*arguments, code=0):
+        monkeypatch.setattr(sys, "argv", ["thalweg", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ended:
+            run_command_line()
+        output = "".join(capsys.readouterr())
+        assert ended.value.code == code, output
+        return output
+
+    return run

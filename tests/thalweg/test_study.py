@@ -125,7 +125,8 @@ def test_deep_nesting_is_refused(load, nested):
 
 
 def test_the_keys_are_those_of_the_server():
-    assert set(SESSION_KEYS) == set(NewSession.model_fields)
+    from_the_model = {"scoring", "fixed", "limits", "model"}
+    assert set(SESSION_KEYS) == set(NewSession.model_fields) - from_the_model
     assert set(PARAMETER_KEYS) == set(Parameter.model_fields)
 
 

@@ -7,9 +7,10 @@ import contextlib
 import threading
 import uuid
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+from typing import Any, TypeVar
 
 from thalweg.errors import ModelError, RunInterrupted, StudyError, ThalwegError
 from thalweg.models import Model
@@ -17,6 +18,7 @@ from thalweg.result import Result
 from thalweg.study import Study
 from thalweg.worker.local import local_model
 
+_Outcome = TypeVar("_Outcome")
 _CONNECT_SECONDS = 30
 _STOP_CHECK_SECONDS = 0.2
 _CAPACITY_CHECK_SECONDS = 3.0
@@ -30,7 +32,7 @@ class DaskModel(Model):
         try:
             import distributed
         except ImportError:
-            raise ThalwegError('--dask needs an extra: pip install "thalweg[dask]"') from None
+            raise ThalwegError('--dask needs an extra: pip install ".[dask]", in Thalweg\'s folder') from None
         self._address = address
         self._study = study
         self._key = uuid.uuid4().hex
@@ -42,22 +44,51 @@ class DaskModel(Model):
         self._threads = 0
         self._closed = threading.Event()
         threading.Thread(target=self._count_threads, daemon=True).start()
+        try:
+            # On a node, since the model's programs and packages need not be on this machine.
+            described = self._on_node(_describe, "load")
+        except BaseException:
+            self.close()
+            raise
+        self._grid, self._scoring, self._version, self.fixed, self.limits = described
+
+    def grid(self) -> dict[str, dict[str, float]]:
+        return self._grid
+
+    def scoring(self) -> dict[str, str]:
+        return self._scoring
+
+    def version(self) -> dict[str, str]:
+        return self._version
+
+    def rescore(
+        self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]
+    ) -> Result:
+        return self._on_node(partial(_rescore, dict(parameters), stored, dict(earlier_scoring)), "rescore")
 
     def capacity(self) -> int:
         """How many runs to keep going. At least one, since an adaptive cluster grows only when asked."""
         return max(1, self._threads)
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
+        return self._on_node(partial(_run, dict(parameters), trial), str(trial), stop)
+
+    def _on_node(
+        self,
+        job: Callable[[Model, threading.Event], _Outcome],
+        label: str,
+        stop: threading.Event | None = None,
+    ) -> _Outcome:
         from distributed import KilledWorker
 
         done = threading.Event()
-        key = f"thalweg-{trial}-{uuid.uuid4().hex}"
+        key = f"thalweg-{label}-{uuid.uuid4().hex}"
         with self._scheduler_errors():
-            future = self._client.submit(_Task(self._key, self._study, dict(parameters), trial).run, key=key)
+            future = self._client.submit(_Task(self._key, self._study, job).run, key=key)
             try:
                 future.add_done_callback(lambda _: done.set())
                 while not done.wait(_STOP_CHECK_SECONDS):
-                    if stop.is_set():
+                    if stop is not None and stop.is_set():
                         raise RunInterrupted("the run was stopped")
                 outcome = future.result()
             except KilledWorker as error:  # Dask has tried other workers by now.
@@ -93,18 +124,31 @@ class DaskModel(Model):
 # The rest runs on the cluster's nodes.
 
 
+def _run(parameters: dict[str, Any], trial: int, model: Model, stop: threading.Event) -> Result:
+    return model.run(parameters, trial=trial, stop=stop)
+
+
+def _rescore(
+    parameters: dict[str, Any], stored: Result, scoring: dict[str, str], model: Model, _: threading.Event
+) -> Result:
+    return model.rescore(parameters, stored, scoring)
+
+
+def _describe(model: Model, _: threading.Event) -> tuple[Any, ...]:
+    return model.grid(), model.scoring(), model.version(), dict(model.fixed), dict(model.limits)
+
+
 @dataclass(frozen=True)
 class _Task:
     model_key: str
     study: Study
-    parameters: dict[str, Any]
-    trial: int
+    job: Callable[[Model, threading.Event], object]
 
-    def run(self) -> Result | ThalwegError:
+    def run(self) -> object:
         """Our errors are returned, since Dask would log a raised one as its own failure."""
         try:
             with _loaded_models.use(self.model_key, self.study) as model, _stop_when_unwanted() as stop:
-                return model.run(self.parameters, trial=self.trial, stop=stop)
+                return self.job(model, stop)
         except StudyError as error:
             fix = f"{error.fix} Each node needs the study's folder at {self.study.base}.".lstrip()
             return StudyError(error.key, f"on a Dask worker: {error.problem}", fix)

@@ -1,7 +1,7 @@
 """Carries results to the server, by way of the spool."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -14,6 +14,7 @@ from thalweg.worker.spool import Spool
 
 _Reply = TypeVar("_Reply")
 _OUTAGE_NOTICE_SECONDS = 300.0
+_MOST_NOTES = 20
 
 
 class Connection:
@@ -44,6 +45,14 @@ class Courier:
         self._spool = spool
         self._listener = listener
         self._spool_has_failed = False
+        self._notes: set[str] = set()
+
+    def mention(self, trial: int, notes: Iterable[str]) -> None:
+        """What was set aside of a result. The same flaw is likely in every run, so it is said once."""
+        for note in notes:
+            if note not in self._notes and len(self._notes) < _MOST_NOTES:
+                self._notes.add(note)
+                self._listener.notice(f"Trial {trial}: {note}")
 
     def keep(self, body: dict[str, Any]) -> Callable[[], None]:
         """Save a body of `/observe`, and return the call that delivers it."""
@@ -76,7 +85,7 @@ class Courier:
 
     def _deliver(self, body: dict[str, Any], content: bytes, path: Path | None) -> None:
         try:
-            self._send(body, content)
+            is_taken = self._send(body, content)
         except (RequestError, ServerUnavailable) as error:
             if path is not None:
                 trial = body["trial"]
@@ -86,21 +95,31 @@ class Courier:
             # A session restored from a backup may lack the trial. If it is gone itself, the next ask says so.
             self._listener.notice(str(error))
         else:
-            if self._spool is not None and path is not None:
+            if self._spool is None or path is None:
+                return
+            if is_taken or "error" in body:
                 self._spool.discard(path)
+            else:
+                kept = self._spool.set_aside(path)
+                self._listener.notice(f"It is kept in {kept}, which `thalweg import` can add as a run.")
 
-    def _send(self, body: dict[str, Any], content: bytes) -> None:
+    def _send(self, body: dict[str, Any], content: bytes) -> bool:
+        """Whether the server now has the run's value."""
         try:
-            self._listener.stored(self._connection.call(lambda client: client._send_result(content)))
+            observation = self._connection.call(lambda client: client._send_result(content))
         except Conflict as conflict:
             run = f" It was {body['value']} at {body.get('parameters')}." if "value" in body else ""
             self._listener.notice(f"The result of trial {body['trial']} was not taken.{run} {conflict}")
+            return False
         except InvalidRequest as refusal:
             reduced = _reduce(body, refusal)
             if reduced is None:
                 raise
             self._listener.notice(f"Part of the result of trial {body['trial']} was refused: {refusal}")
-            self._send(reduced, encode(reduced))
+            return self._send(reduced, encode(reduced)) and "error" not in reduced
+        self.mention(body["trial"], observation.notes)
+        self._listener.stored(observation)
+        return True
 
 
 def _reduce(body: dict[str, Any], refusal: InvalidRequest) -> dict[str, Any] | None:
@@ -108,7 +127,7 @@ def _reduce(body: dict[str, Any], refusal: InvalidRequest) -> dict[str, Any] | N
 
     Constraints and the parameters as run are no extras: without them the value would mislead.
     """
-    extras = [key for key in ("residuals", "metrics") if key in body]
+    extras = [key for key in ("series", "residuals", "metrics") if key in body]
     blamed = {field.split(".")[0].split("[")[0] for field, _ in refusal.faults}
     for key in extras:
         if key in blamed or not blamed:

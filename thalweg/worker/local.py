@@ -5,7 +5,7 @@ from thalweg.study import Study
 
 
 def local_model(study: Study) -> Model:
-    direction = study.session.get("direction", "minimize")
+    direction = None if "objectives" in study.session else study.session.get("direction", "minimize")
     return load_model(
         study.model, base=study.base, parameters=study.session["parameters"], direction=direction
     )

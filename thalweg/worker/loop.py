@@ -13,13 +13,14 @@ from thalweg.client import Client
 from thalweg.errors import ModelError, RunInterrupted
 from thalweg.problems import NotFound, ServerUnavailable
 from thalweg.replies import Session, Suggestion, Trial
-from thalweg.result import Result
+from thalweg.result import Result, for_session
 from thalweg.wire import result_body
 from thalweg.worker.delivery import Connection, Courier
 from thalweg.worker.failures import Failure, FailureRecord
 from thalweg.worker.judge import BrokenModel, Judge
 from thalweg.worker.leases import HeldTrial, Leases, process_name, release_orphans
 from thalweg.worker.listener import Listener
+from thalweg.worker.sameness import SamenessWatch
 from thalweg.worker.spool import Spool
 
 LEASE_SECONDS = 60.0
@@ -43,10 +44,14 @@ class WorkerOptions:
     spool: Path | None = None
     lease_seconds: float = LEASE_SECONDS
     outage_seconds: float = OUTAGE_SECONDS
+    # What each trial records of the model's files.
+    model_digest: str | None = None
     # The model is known to have worked here, so no failure need be held back.
     proven: bool = False
     # Whether to wait when failures have paused the session, in the hope that somebody resumes it.
     waits_out_failures: bool = True
+    # Whether to stop when the first runs all give the same result, or only to warn.
+    stops_without_effect: bool = False
     listener: Listener = field(default_factory=Listener)
     stop: threading.Event = field(default_factory=threading.Event)
 
@@ -54,6 +59,7 @@ class WorkerOptions:
 class Worker:
     def __init__(self, client: Client, session: Session, model: Runner, options: WorkerOptions) -> None:
         self._session = session.name
+        self._definition = session.json
         self._model = model
         self._options = options
         self._name = options.name or process_name()
@@ -71,6 +77,9 @@ class Worker:
             self._leases,
             self._run_model,
             options.listener,
+        )
+        self._sameness = SamenessWatch(
+            session, self._connection, options.listener, stops=options.stops_without_effect
         )
         self._slots: list[threading.Thread] = []
         # Those in a long poll, which a stop does not sit out.
@@ -210,15 +219,19 @@ class Worker:
                 raise
         else:
             self._failures.add_success(lease.trial, place)
-            deliver = self._courier.keep(result_body(self._session, lease.trial, result))
+            body = result_body(self._session, lease.trial, result, self._options.model_digest)
+            deliver = self._courier.keep(body)
+            self._courier.mention(lease.trial.id, result.notes)
             self._judge.report_held()
             deliver()
             self._leases.forget(lease)
+            self._sameness.review()
 
     def _run_model(self, trial: Trial, interrupt: threading.Event) -> Result:
         if not self._is_closing:
             try:
-                return self._model.run(trial.parameters, trial=trial.id, stop=interrupt)
+                result = self._model.run(trial.parameters, trial=trial.id, stop=interrupt)
+                return for_session(result, self._definition)
             except ModelError:
                 # The signal that stops the worker may have reached the model too, which is no failure.
                 if not self._options.stop.is_set():

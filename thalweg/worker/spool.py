@@ -40,6 +40,13 @@ class Spool:
         with contextlib.suppress(OSError):
             path.unlink()
 
+    def set_aside(self, path: Path) -> Path:
+        """Keep a result that the server will never take, under a name that no worker sends again."""
+        try:
+            return path.replace(path.with_name(f"refused-{path.name}"))
+        except OSError:
+            return path
+
     def undelivered(self) -> Iterator[tuple[Path, dict[str, Any] | None]]:
         """This session's files, each with its body, or None if it is damaged."""
         for path in sorted(self.folder.glob(f"{self._prefix}-*.json")):

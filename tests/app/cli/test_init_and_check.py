@@ -78,7 +78,7 @@ def test_check_shows_what_was_written_and_read(folder):
         "Read model.output = 2.3 from out.dat, line 2",
     ):
         assert line in shown
-    assert re.search(r"rounded +k +2.3\n +constraint +size +50 +broken", shown)
+    assert re.search(r"rounded +k +2.3\n(?s:.*)size +400 +at most 350 +broken by 50", shown)
     assert (folder / ".thalweg/runs/thalweg-check/in.dat").read_text() == "400\n   2.3\n"
 
 

@@ -84,7 +84,7 @@ def test_on_a_terminal_the_demo_shows_a_bar_and_keeps_serving_until_ctrl_c(tmp_p
     try:
         wait_until(lambda: b"Ctrl-C" in shown or demo.poll() is not None, "the demo to finish")
         text = shown.decode()
-        address = re.search(r"stays at (http://[\d.:]+)", text)[1]
+        address = re.search(r"hydrograph at (http://[\d.:]+)/#/sessions/demo/fit", text)[1]
         assert httpx.get(f"{address}/sessions/demo", trust_env=False).json()["counts"]["completed"] == 20
         demo.send_signal(signal.SIGINT)
         assert demo.wait(PATIENCE) == 0
@@ -94,6 +94,7 @@ def test_on_a_terminal_the_demo_shows_a_bar_and_keeps_serving_until_ctrl_c(tmp_p
         os.close(screen)
     assert re.search(r"━.*\d+/20  best", text)
     assert re.search(r"soil_capacity +[\d.]+ +260 ", text)
+    assert re.search(r"calibration +0\.\d+ .*\n +validation +0\.\d+ ", text)
     assert list(tmp_path.iterdir()) == []
 
 

@@ -1,5 +1,6 @@
 """The worker's loop, by way of `thalweg.work`."""
 
+import json
 import threading
 
 import pytest
@@ -149,22 +150,22 @@ def test_a_value_survives_extras_that_the_server_refuses(client, create, caplog)
     returned = {"value": 2.0, "metrics": {"m" * 300: 1.0}, "constraints": {"c": -1.0}, "residuals": [0.5]}
     best = thalweg.work(client, create(1), lambda point: returned).best
     assert (best.value, best.metrics, best.constraints, best.json["n_residuals"]) == (2.0, {}, {"c": -1.0}, 1)
-    assert "was refused" in caplog.text
+    assert "was set aside" in caplog.text
 
 
 def test_a_result_whose_constraints_are_refused_is_a_failure_and_never_the_best(client, create):
     session = thalweg.work(client, create(1), lambda point: {"value": 2.0, "constraints": {"c" * 300: 1.0}})
     assert session.best is None
-    assert "refused the result (value 2.0)" in session.last_error
+    assert "names of 1 to 200 characters" in session.last_error
 
 
 @pytest.fixture
 def spool_a_result(sqlite_server, tmp_path):
-    def spool(name):
+    def spool(name, result=-1.0):
         with FlakyProxy(sqlite_server) as proxy, thalweg.Client(proxy.url) as flaky:
             proxy.faults["/observe"].append(503)
             with pytest.raises(thalweg.ServerUnavailable):
-                thalweg.work(flaky, name, lambda point: -1.0, outage_seconds=0)
+                thalweg.work(flaky, name, lambda point: result, outage_seconds=0)
         (file,) = tmp_path.glob(".thalweg/spool/*.json")
         return file
 
@@ -201,6 +202,32 @@ def test_a_spooled_result_of_an_unknown_trial_is_kept_and_stops_nothing(client, 
     client.release(name, 1)
     assert thalweg.work(client, name, Scripted()).counts.completed == 2
     assert file.exists()
+
+
+def test_a_result_with_a_stale_ticket_stays_on_disk_and_can_be_imported(client, create, spool_a_result):
+    name = create(2)
+    file = spool_a_result(name)
+    file.write_text(json.dumps(json.loads(file.read_text()) | {"ticket": "stale", "parameters": {"x": 0.25}}))
+    client.release(name, 1)
+    assert thalweg.work(client, name, Scripted()).best.value > 0
+    (kept,) = file.parent.iterdir()
+    assert client.import_trials(name, kept.read_bytes()).imported == 1
+    assert client.session(name).best.value == -1.0
+
+
+def test_a_series_with_gaps_comes_through_the_spool(client, create, spool_a_result):
+    name, outlet = (
+        create(1),
+        {"times": ["2020-01-01", "2020-01-02"], "values": [0.1, 2], "observed": [None, 3]},
+    )
+    spool_a_result(name, {"value": 1.0, "series": {"outlet": outlet}})
+    thalweg.work(client, name, Scripted())
+    assert client.series(name, 1) == {"outlet": outlet}
+
+
+def test_a_constant_function_is_warned_of_and_worked_to_its_end(client, create, caplog):
+    assert thalweg.work(client, create(10), lambda point: 1.5).status == "finished"
+    assert caplog.text.count("gave exactly 1.5") == 1
 
 
 def test_a_spool_that_cannot_be_written_stops_nothing(client, create, tmp_path, caplog):
