@@ -6,20 +6,21 @@ Water is in mm over the catchment, time in days, temperature in °C.
 from array import array
 from collections.abc import Mapping, MutableSequence, Sequence
 from dataclasses import dataclass
+from datetime import date
 from functools import cache
 from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
-from thalweg import scores
+from thalweg import fit
 from thalweg.errors import FormatError, ModelError
 from thalweg.result import Result
 from thalweg.tables import Table, read_table
 
 Series = NDArray[np.float64]
 
-# The generated catchment's flow comes from these values, so a calibration on it can reach NSE = 1.
+# The generated catchment's flow comes from these values, as a gauge with errors would record it.
 TRUE_PARAMETERS = {
     "snowfall_temperature": 0.6,
     "snowfall_range": 2.5,
@@ -37,6 +38,7 @@ TRUE_PARAMETERS = {
     "lag_days": 2.8,
 }
 SNOW_FREE_TEMPERATURE = 30.0
+GAUGE_ERROR = 0.15  # The standard deviation, as a share of the flow.
 
 
 @dataclass(frozen=True)
@@ -47,25 +49,34 @@ class Catchment:
     pet: Sequence[float]
     temperature: Sequence[float]
     flow: Series  # NaN in gaps
+    first_day: date = date(2016, 1, 1)
 
 
-def simulate(parameters: Mapping[str, float], data: str | None = None, warmup_days: int = 365) -> Result:
-    """NSE against the flow in the CSV file `data`, or a generated catchment's."""
+def simulate(
+    parameters: Mapping[str, float],
+    data: str | None = None,
+    warmup_days: int = 365,
+    validation_share: float = 0.0,
+) -> Result:
+    """The flow beside that in the CSV file `data`, or a generated catchment's. Thalweg scores it.
+
+    `validation_share` of the days after the warm-up, the last ones, are kept from the search.
+    """
     catchment = read_catchment(data) if data else generate_catchment()
-    scored = np.isfinite(catchment.flow)
-    scored[:warmup_days] = False
-    if scored.sum() < 2:
+    days = len(catchment.flow)
+    split = days - round(validation_share * (days - warmup_days))
+    if np.isfinite(catchment.flow[warmup_days:split]).sum() < 2:
         raise ModelError(f"{data} has no flow to fit after the first {warmup_days} days (warmup_days)")
-    simulated, observed = streamflow(parameters, catchment)[scored], catchment.flow[scored]
-    return Result(
-        scores.nse(simulated=simulated, observed=observed),
-        metrics={
-            "kge": scores.kge(simulated=simulated, observed=observed),
-            "rmse": scores.rmse(simulated=simulated, observed=observed),
-            "log_nse": scores.log_nse(simulated=simulated, observed=observed),
-        },
-        residuals=simulated - observed,
-    )
+    outlet = {
+        "times": np.datetime64(catchment.first_day) + np.arange(days),
+        "values": streamflow(parameters, catchment),
+        "observed": catchment.flow,
+        "unit": "mm/day",
+        "periods": {"warmup": [[0, warmup_days]], "calibration": [[warmup_days, split]]},
+    }
+    if split < days:
+        outlet["periods"]["validation"] = [[split, days]]
+    return Result(fit.score(outlet, "nse", fit.counted(outlet)), series={"outlet": outlet})
 
 
 def streamflow(parameters: Mapping[str, float], catchment: Catchment) -> Series:
@@ -149,8 +160,8 @@ def unit_hydrograph(lag_days: float) -> Series:
 
 
 @cache
-def generate_catchment(years: int = 6, seed: int = 1) -> Catchment:
-    """A temperate upland with snowy winters, and the flow that `TRUE_PARAMETERS` give there."""
+def generate_catchment(years: int = 8, seed: int = 1) -> Catchment:
+    """A temperate upland with snowy winters, and a gauge's record of what `TRUE_PARAMETERS` give there."""
     random = np.random.default_rng(seed)
     days = 365 * years
     summer = -np.cos(2 * np.pi * (np.arange(days) - 15) / 365)
@@ -164,18 +175,19 @@ def generate_catchment(years: int = 6, seed: int = 1) -> Catchment:
     pet = np.maximum(temperature + 5, 0) * (0.1 + 0.07 * summer)
     forcing = array("d", precipitation), array("d", pet), array("d", temperature)
     ungauged = Catchment(*forcing, flow=np.full(days, np.nan))
-    return Catchment(*forcing, flow=streamflow(TRUE_PARAMETERS, ungauged))
+    recorded = streamflow(TRUE_PARAMETERS, ungauged) * (1 + GAUGE_ERROR * spells(4))
+    recorded[1110:1135] = np.nan  # Ice, in the fourth winter.
+    return Catchment(*forcing, flow=recorded)
 
 
 @cache
 def read_catchment(data: str) -> Catchment:
     """Without `tmean_c` it never snows. A flow that is empty, NaN or negative, such as -9999, is a gap."""
     table = read_table(data, columns=["date", "precip_mm", "pet_mm", "flow_mm", "tmean_c"])
-    for row, (before, date) in enumerate(pairwise(table.dates("date")), start=1):
-        if date.toordinal() != before.toordinal() + 1:
-            raise FormatError(
-                f"{table.where(row, 'date')}: {date:%Y-%m-%d} is not the day after the row above"
-            )
+    days = [stamp.date() for stamp in table.dates("date")]
+    for row, (before, day) in enumerate(pairwise(days), start=1):
+        if (day - before).days != 1:
+            raise FormatError(f"{table.where(row, 'date')}: {day} is not the day after the row above")
     temperature: Sequence[float] = array("d", [SNOW_FREE_TEMPERATURE] * len(table))
     if "tmean_c" in table:
         temperature = _forcing(table, "tmean_c", -90, 60)
@@ -185,9 +197,8 @@ def read_catchment(data: str) -> Catchment:
         raise FormatError(f"{data} has {other!r}; the daily mean temperature must be called 'tmean_c'")
     flow = np.array(table.numbers("flow_mm"))
     flow[flow < 0] = np.nan
-    return Catchment(
-        _forcing(table, "precip_mm", 0, 2000), _forcing(table, "pet_mm", 0, 50), temperature, flow
-    )
+    precipitation, pet = _forcing(table, "precip_mm", 0, 2000), _forcing(table, "pet_mm", 0, 50)
+    return Catchment(precipitation, pet, temperature, flow, days[0])
 
 
 def _forcing(table: Table, column: str, low: float, high: float) -> Sequence[float]:

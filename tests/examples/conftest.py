@@ -2,8 +2,6 @@ import csv
 import io
 import re
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -16,22 +14,14 @@ EXAMPLES = Path(__file__).resolve().parents[2] / "examples"
 
 
 @pytest.fixture
-def run_study(tmp_path):
-    """Runs a copy of an example through the real command, cut to a few runs, and returns its export."""
-
-    def thalweg(*arguments):
-        command = [sys.executable, "-m", "app.cli", *arguments]
-        done = subprocess.run(
-            command, cwd=tmp_path / "my example", capture_output=True, text=True, timeout=280
-        )
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout
+def run_study(thalweg, tmp_path):
+    """Runs a copy of an example through the command, cut to a few runs, and returns its export."""
 
     def run(example, study="study.toml", budget=3):
         file = shutil.copytree(EXAMPLES / example, tmp_path / "my example") / study
         file.write_text(re.sub(r"(?m)^budget = \d+", f"budget = {budget}", file.read_text("utf-8")), "utf-8")
-        thalweg("run", study)
-        rows = list(csv.DictReader(io.StringIO(thalweg("export", study))))
+        thalweg("run", file)
+        rows = list(csv.DictReader(io.StringIO(thalweg("export", file))))
         assert [row["state"] for row in rows] == ["completed"] * budget
         names = [parameter["name"] for parameter in load_study(file).session["parameters"]]
         return [(row, {name: float(row[name]) for name in names}) for row in rows]

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from examples.calibration import model
+from thalweg import fit, scores
 from thalweg.errors import FormatError, ModelError
 
 CATCHMENT = Path(model.__file__).with_name("catchment.csv")
@@ -20,28 +21,40 @@ def edited(tmp_path, line, column, text):
 
 def test_the_study_runs(run_study):
     for row, parameters in run_study("calibration"):
-        assert float(row["value"]) == pytest.approx(model.simulate(parameters).value)
+        assert float(row["value"]) == pytest.approx(model.simulate(parameters, validation_share=0.3).value)
+        assert row["metric:validation_nse"] not in ("", row["value"])
+
+
+def test_high_and_low_flows_are_two_objectives(run_study, parameters_of):
+    assert parameters_of("calibration", "high-and-low.toml") == parameters_of("calibration")
+    for row, parameters in run_study("calibration", "high-and-low.toml", budget=2):
+        metrics = fit.metrics(model.simulate(parameters, validation_share=0.3).series)
+        assert float(row["metric:log_nse"]) == pytest.approx(metrics["log_nse"])
 
 
 def test_the_no_code_form_scores_as_the_function_does(run_study, parameters_of):
     assert parameters_of("calibration", "no-code.toml") == parameters_of("calibration")
     for row, parameters in run_study("calibration", "no-code.toml", budget=2):
-        result = model.simulate(parameters, str(CATCHMENT))
+        result = model.simulate(parameters, str(CATCHMENT), validation_share=0.5)
         assert float(row["value"]) == pytest.approx(result.value, abs=1e-5)
-        assert float(row["metric:kge"]) == pytest.approx(result.metrics["kge"], abs=1e-5)
+        for score in ("kge", "validation_nse"):
+            assert float(row[f"metric:{score}"]) == pytest.approx(fit.metrics(result.series)[score], abs=1e-5)
 
 
-def test_the_true_parameters_are_in_range_and_fit_exactly(parameters_of):
+def test_the_true_parameters_are_in_range_and_fit_but_for_the_gauges_error(parameters_of):
     ranges = {each["name"]: (each["low"], each["high"]) for each in parameters_of("calibration")}
     assert ranges.keys() == model.TRUE_PARAMETERS.keys()
     assert all(low < model.TRUE_PARAMETERS[name] < high for name, (low, high) in ranges.items())
-    assert model.simulate(model.TRUE_PARAMETERS).value == 1
+    outlet = model.simulate(model.TRUE_PARAMETERS).series["outlet"]
+    ratios = outlet["observed"][365:] / outlet["values"][365:]
+    assert (np.nanmean(ratios), np.nanstd(ratios)) == pytest.approx((1, model.GAUGE_ERROR), abs=0.01)
 
 
 @pytest.mark.parametrize("name", model.TRUE_PARAMETERS)
 def test_every_parameter_matters(name):
     changed = model.TRUE_PARAMETERS | {name: 1.3 * model.TRUE_PARAMETERS[name]}
-    assert model.simulate(changed).value < 1 - 1e-5
+    flows = [model.streamflow(each, model.generate_catchment()) for each in (changed, model.TRUE_PARAMETERS)]
+    assert scores.nse(*flows) < 1 - 1e-5
 
 
 def test_water_is_conserved_at_the_corners_of_the_ranges(parameters_of):
@@ -70,9 +83,9 @@ def test_without_temperature_it_never_snows(shared_data):
 
 @pytest.mark.parametrize("gap", ["", "NaN", "-9999"])
 def test_a_gap_in_the_flow_is_left_out(tmp_path, gap):
-    whole = model.simulate(model.TRUE_PARAMETERS, str(CATCHMENT)).residuals
+    whole = fit.counted(model.simulate(model.TRUE_PARAMETERS, str(CATCHMENT)).series["outlet"]).steps
     result = model.simulate(model.TRUE_PARAMETERS, edited(tmp_path, 367, "flow_mm", gap))
-    assert list(result.residuals) == list(whole[1:])
+    assert list(fit.counted(result.series["outlet"]).steps) == list(whole[1:])
 
 
 @pytest.mark.parametrize(

@@ -17,6 +17,13 @@ def test_the_study_runs_through_its_template_and_command(run_study):
         assert float(row["value"]) == pytest.approx(model.simulate(parameters)["value"])
 
 
+def test_cost_and_overflow_are_two_objectives(run_study, parameters_of):
+    assert parameters_of("levees", "trade-off.toml") == parameters_of("levees")
+    for row, parameters in run_study("levees", "trade-off.toml", budget=2):
+        metrics = model.simulate(parameters)["metrics"]
+        assert float(row["metric:overflow_m3"]) == pytest.approx(metrics["overflow_m3"])
+
+
 def test_doing_nothing_and_doing_everything_both_score_a_half():
     nothing, everything = model.simulate(all_banks(2)), model.simulate(all_banks(3))
     assert nothing["value"] == pytest.approx(0.5, abs=1e-3)
