@@ -16,9 +16,9 @@ from app.api.problems import FieldError, field_errors
 from app.api.replies import JsonReply
 from app.api.sessions import SessionName
 from app.service import import_csv, imports
-from app.service.imports import Import, PastRun, SourceRow
+from app.service.imports import Import, PastRun, SourceRow, too_many_rows
 from app.service.intake import Intake
-from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS, MAX_LARGE_IMPORT_BYTES
+from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS, MAX_LARGE_IMPORT_BYTES, MEBIBYTE
 from app.service.terms import Fixed, Limits, Texts
 from app.service.validation import StrictModel, validate
 from app.store.database import Database
@@ -70,18 +70,28 @@ def _check(
     checking, skip_bad_rows = Import.begin(database, name, intake), query.skip_bad_rows
     # curl labels a body as a form unless told otherwise.
     if "json" in media_type or ("csv" not in media_type and looks_like_json(body.read(200))):
+        _refuse_too_many_rows(body)
         skip_bad_rows |= _take_json(checking, JsonReader(body)).skip_bad_rows
     else:
         options = query.model_dump(exclude={"skip_bad_rows", "large"})
         charset = _CHARSET.search(media_type)
         options["encoding"] = query.encoding or (charset and charset[1])
-        body.seek(0)
         for row in import_csv.read_rows(
-            body.read(MAX_IMPORT_BYTES + 1), checking.ground.definition, **options
+            body, checking.ground.definition, fixed=checking.terms.get("fixed"), **options
         ):
             checking.take(row)
     checking.finish(skip_bad_rows=skip_bad_rows)
     return checking
+
+
+def _refuse_too_many_rows(body: IO[bytes]) -> None:
+    """At once, since checking a hundred thousand rows takes seconds."""
+    body.seek(0)
+    if (
+        sum(chunk.count(b'"parameters"') for chunk in iter(lambda: body.read(MEBIBYTE), b""))
+        > MAX_IMPORT_ROWS
+    ):
+        raise too_many_rows()
 
 
 def _take_json(checking: Import, reader: JsonReader) -> ImportRequest:
@@ -152,7 +162,8 @@ async def import_trials(
     with Intake() as intake:
         async with spooled(request, request.app.state.imports, limit) as body:
             checked = await service.compute(_check, name, intake, body, media_type, query)
-        stored = await service.change(imports.store, name, checked)
+        async with service.long_write(is_long=intake.is_large):
+            stored = await service.change(imports.store, name, checked)
     reply: Imported = {
         "imported": stored.imported,
         "queued": stored.queued,

@@ -79,11 +79,11 @@ async def create_session(request: Request) -> Response:
     new, caller = await service.define(_define, body), caller_of(request)
     caller.require_session(new.name)
     # Carrying runs over takes a while, and every worker posts its session when it starts.
-    is_long = new.continues and not await service.define(sessions.exists, new.name)
+    is_long = new.continues is not None and not await service.define(sessions.exists, new.name)
     run = service.compute if is_long else service.define
-    return await _created(
-        request, new.name, await run(continuation.create, new, may_create=caller.role == "admin")
-    )
+    async with service.long_write(is_long=is_long):
+        is_new = await run(continuation.create, new, may_create=caller.role == "admin")
+    return await _created(request, new.name, is_new)
 
 
 def _continue(database: Database, body: IO[bytes]) -> tuple[str, bool]:
@@ -123,8 +123,9 @@ def _continue(database: Database, body: IO[bytes]) -> tuple[str, bool]:
 )
 async def continue_session(request: Request) -> Response:
     """Create a session that `continues` another, with that one's runs scored anew: whole or not at all."""
-    async with spooled(request, request.app.state.imports, MAX_LARGE_IMPORT_BYTES) as body:
-        name, is_new = await service_of(request).compute(_continue, body)
+    service, upload = service_of(request), spooled(request, request.app.state.imports, MAX_LARGE_IMPORT_BYTES)
+    async with upload as body, service.long_write():
+        name, is_new = await service.compute(_continue, body)
     return await _created(request, name, is_new)
 
 

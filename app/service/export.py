@@ -35,7 +35,7 @@ TRAILING_COLUMNS = (
     "error",
 )
 PARAMETER_PREFIX, METRIC_PREFIX, CONSTRAINT_PREFIX = "parameter:", "metric:", "constraint:"
-LIMIT_PREFIX = "limit:"
+LIMIT_PREFIX, FIXED_PREFIX = "limit:", "fixed:"
 # Only in the exports of sessions that know them.
 MODEL_COLUMN, SCORING_COLUMN = "model_version", "scored_as"
 
@@ -107,6 +107,7 @@ class Export:
                 for column in (CONSTRAINT_PREFIX + name, *self._limits(name))
             ),
             *TRAILING_COLUMNS,
+            *(FIXED_PREFIX + name for name in self.terms.get("fixed", ())),
             *([MODEL_COLUMN] if "model" in self.terms else []),
             *([SCORING_COLUMN] if self.scored_as else []),
         ]
@@ -153,6 +154,7 @@ class Export:
             timestamp(trial.finished_at),
             run_seconds(trial),
             _cell(trial.error),
+            *map(_cell, self.terms.get("fixed", {}).values()),
             *([_cell(trial.model)] if "model" in self.terms else []),
             *([self.scored_as] if self.scored_as else []),
         ]
@@ -198,7 +200,9 @@ def _series_cell(item: object) -> object:
 def _parameter_column(name: str) -> str:
     plain = name.lower()
     is_taken = plain in (*LEADING_COLUMNS, *TRAILING_COLUMNS, MODEL_COLUMN, SCORING_COLUMN)
-    has_prefix = plain.startswith((PARAMETER_PREFIX, METRIC_PREFIX, CONSTRAINT_PREFIX, LIMIT_PREFIX))
+    has_prefix = plain.startswith(
+        (PARAMETER_PREFIX, METRIC_PREFIX, CONSTRAINT_PREFIX, LIMIT_PREFIX, FIXED_PREFIX)
+    )
     return PARAMETER_PREFIX + name if is_taken or has_prefix else name
 
 

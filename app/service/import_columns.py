@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from app.service.export import (
     CONSTRAINT_PREFIX,
+    FIXED_PREFIX,
     LEADING_COLUMNS,
     LIMIT_PREFIX,
     METRIC_PREFIX,
@@ -41,12 +42,15 @@ class Dialect:
     metric_prefix: str | None = None
     constraint_prefix: str | None = None
 
+    def usual_name(self, parameter: str) -> str:
+        return min(self.parameter_prefixes, key=len) + parameter
+
     def spellings(self, parameter: str) -> list[str]:
         names = [prefix + parameter for prefix in self.parameter_prefixes]
         return [spelling for name in names for spelling in dict.fromkeys([defuse(name), name])]
 
 
-PLAIN = Dialect((PARAMETER_PREFIX, ""), "value", METRIC_PREFIX, CONSTRAINT_PREFIX)
+PLAIN = Dialect((PARAMETER_PREFIX, "", FIXED_PREFIX), "value", METRIC_PREFIX, CONSTRAINT_PREFIX)
 OPTUNA = Dialect(("params_",), "value", "user_attrs_", "system_attrs_constraints:")
 SPOTPY = Dialect(("par",), "like1")
 _DIALECTS = (PLAIN, OPTUNA, SPOTPY)
@@ -65,6 +69,7 @@ class Columns:
     error: int | None = None
     metrics: dict[str, int] = field(default_factory=dict)
     constraints: dict[str, int] = field(default_factory=dict)
+    fixed: dict[str, int] = field(default_factory=dict)
     constraint_list: int | None = None
     feasible: int | None = None
     model: int | None = None
@@ -151,6 +156,7 @@ def find_columns(
     columns.constraints = free.claim_all(dialect.constraint_prefix)
     columns.constraint_list = free.claim(_CONSTRAINT_LIST)
     free.claim_all(LIMIT_PREFIX)
+    columns.fixed = free.claim_all(FIXED_PREFIX)
     columns.model, columns.scored_as = free.claim(MODEL_COLUMN), free.claim(SCORING_COLUMN)
     if absent:
         _refuse_misnamed(
@@ -176,7 +182,7 @@ def _parameter_columns(table: Table, dialect: Dialect, parameters: Sequence[str]
     owners: dict[int, str] = {}
     for name in parameters:
         spellings = dialect.spellings(name)
-        position = table.index(next(filter(table.__contains__, spellings), spellings[-1])) + 1
+        position = table.index(next(filter(table.__contains__, spellings), dialect.usual_name(name))) + 1
         if position in owners:
             raise FormatError(
                 f"{table.name}: column {quoted(table.columns[position - 1])} could be parameter "

@@ -1,16 +1,18 @@
 """Reads past runs from CSV: a spreadsheet, our own export, or the results of spotpy or Optuna."""
 
+import io
 import math
+import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import IO, Any
 
 from app.service.errors import Fault, Invalid, TooLarge
 from app.service.export import undefuse
 from app.service.import_columns import OPTUNA, Columns, expected_names, find_columns
 from app.service.imports import SourceRow
-from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS
+from app.service.limits import MAX_IMPORT_BYTES, MAX_IMPORT_ROWS, MEBIBYTE
 from app.service.points import within_bounds
 from optim_core.definition import Definition
 from optim_core.parameters import Parameter, Value
@@ -20,6 +22,7 @@ from thalweg.tables import Table, read_table
 from thalweg.tables.numbers import GAPS, cell_number, not_a_number
 from thalweg.tables.text import quoted
 
+_BLOCK_BYTES = 2 * MEBIBYTE
 _NAN = frozenset({"nan", "-nan", "+nan"})
 _COMPLETED = frozenset({"completed", "complete"})
 _FAILED = frozenset({"failed", "fail"})
@@ -38,41 +41,84 @@ Cell = Value | _Unreadable | None
 
 
 def read_rows(
-    data: bytes,
+    file: IO[bytes],
     definition: Definition,
     *,
+    fixed: Mapping[str, Value] | None = None,
     value_column: str | None = None,
     negate: bool = False,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Iterator[SourceRow]:
     """A bad row comes back with its problem. A fault of the whole file raises Invalid or TooLarge."""
-    names = [parameter.name for parameter in definition.parameters]
+    names, objectives = [each.name for each in definition.parameters], definition.objectives or {}
     choices = [
         value for each in definition.parameters for value in each.values or () if isinstance(value, str)
     ]
-    try:
-        table = read_table(
-            data,
-            name="The file",
-            columns=expected_names(names, value_column),
-            words=choices,
-            decimal=decimal,
-            encoding=encoding,
-            max_bytes=MAX_IMPORT_BYTES,
-            max_rows=MAX_IMPORT_ROWS,
-            keep_ragged=True,
-        )
-        objectives = definition.objectives or {}
-        columns = find_columns(
-            table, names, value_column, optional=definition.initial_values(), objectives=objectives
-        )
-        runs = _Runs(table, columns, SearchSpace(definition.parameters), objectives, negate)
-    except TooLargeError as error:
-        raise TooLarge(f"{error}. Import it in parts.") from None
-    except FormatError as error:
-        raise Invalid(Fault("", str(error)), advice="Nothing was stored.") from None
-    return (runs.source_row(row, f"line {line}") for row, line in enumerate(table.lines))
+    # What stands above the first row goes before each later block, whose lines are then so many further on.
+    head, shift = b"", 0
+    for block in _blocks(file):
+        try:
+            table = read_table(
+                head + block,
+                name="The file",
+                columns=expected_names(names, value_column),
+                words=choices,
+                decimal=decimal,
+                encoding=encoding,
+                max_bytes=MAX_IMPORT_BYTES,
+                max_rows=MAX_IMPORT_ROWS,
+                keep_ragged=True,
+            )
+            columns = find_columns(
+                table, names, value_column, optional=definition.initial_values(), objectives=objectives
+            )
+            _require_same_fixed_values(table, columns, fixed or {})
+            runs = _Runs(table, columns, SearchSpace(definition.parameters), objectives, negate)
+        except TooLargeError as error:
+            raise TooLarge(f"{error}. Import it in parts.") from None
+        except FormatError as error:
+            raise Invalid(Fault("", _shifted(str(error), shift)), advice="Nothing was stored.") from None
+        yield from (runs.source_row(row, f"line {line + shift}") for row, line in enumerate(table.lines))
+        lines = block.splitlines(keepends=True)
+        if not head:
+            n_above = table.lines[0] - 1 if table.lines else len(lines)
+            head, lines = b"".join(lines[:n_above]), lines[n_above:]
+        shift += len(lines)
+
+
+def _blocks(file: IO[bytes]) -> Iterator[bytes]:
+    """Whole rows, a few thousand at a time: as cells, a file takes ten times its size."""
+    if (size := file.seek(0, io.SEEK_END)) > MAX_IMPORT_BYTES:
+        raise TooLarge(f"A table may have {MAX_IMPORT_BYTES:,} bytes. Import it in parts.")
+    file.seek(0)
+    # UTF-16 and workbooks cannot be cut at a newline's byte.
+    is_plain = b"\0" not in file.read(200)
+    file.seek(0)
+    while True:
+        pieces = [file.read(_BLOCK_BYTES if is_plain else size), file.readline()]
+        n_quotes = sum(piece.count(b'"') for piece in pieces)
+        # A quoted cell may span lines, and a few last rows may not show the decimal mark by themselves.
+        while (n_quotes % 2 or size - file.tell() < _BLOCK_BYTES // 2) and (line := file.readline()):
+            pieces.append(line)
+            n_quotes += line.count(b'"')
+        yield b"".join(pieces)
+        if file.tell() == size:
+            return
+
+
+def _require_same_fixed_values(table: Table, columns: Columns, fixed: Mapping[str, Value]) -> None:
+    for name in fixed.keys() & columns.fixed.keys():
+        value, spellings = fixed[name], _Choices(name, (fixed[name],))
+        for text in set(table.texts(columns.fixed[name])) - {""}:
+            if spellings.meant_by(text) != value:
+                raise FormatError(
+                    f"{table.name}: these runs had {name} fixed at {quoted(text)}, and the session has {value!r}"
+                )
+
+
+def _shifted(message: str, shift: int) -> str:
+    return re.sub(r"(?<=^The file, line )\d+", lambda line: str(int(line[0]) + shift), message)
 
 
 class _Runs:

@@ -15,7 +15,7 @@ from app.service.limits import MAX_IMPORT_ROWS
 from app.service.points import Ground, load_ground, within_bounds
 from app.service.reports import Name, Report, fingerprint
 from app.service.sessions import reopen
-from app.service.terms import other_score, scoring_differences, scoring_digest
+from app.service.terms import fixed_differences, other_score, scoring_differences, scoring_digest
 from app.service.validation import validate
 from app.store import sessions
 from app.store.database import Database
@@ -91,9 +91,7 @@ class Import:
 
     def take(self, row: SourceRow) -> None:
         if len(self.intake) + len(self.faults) == MAX_IMPORT_ROWS:
-            raise TooLarge(
-                f"There are more rows than the limit of {MAX_IMPORT_ROWS:,}. Import them in parts."
-            )
+            raise too_many_rows()
         try:
             self.intake.add(self._checked(row))
         except (Invalid, ValueError) as error:
@@ -103,6 +101,10 @@ class Import:
         """With the terms of the session that the rows are from."""
         if faults := scoring_differences(self.terms, exported, "the export"):
             raise self._scored_otherwise(faults)
+        if faults := fixed_differences(self.terms, exported, "the export"):
+            raise Conflict(
+                f"These runs are of another problem ({in_brief(faults)}). Nothing was stored.", faults
+            )
 
     def finish(self, *, skip_bad_rows: bool) -> None:
         if self.faults and not skip_bad_rows:
@@ -195,6 +197,10 @@ class Import:
         self._given.update(given)
         self._filled |= filled
         return point
+
+
+def too_many_rows() -> TooLarge:
+    return TooLarge(f"There are more rows than the limit of {MAX_IMPORT_ROWS:,}. Import them in parts.")
 
 
 def _composed(value: Any) -> Any:

@@ -16,6 +16,8 @@ from app.store.records import Point, TrialRecord
 from optim_core.archive import IMPORTED, QUEUED
 
 _ROWS_PER_INSERT = 500
+# Storing more takes long enough for a heartbeat to notice.
+_LARGE_BYTES = MEBIBYTE // 4
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,6 +57,10 @@ class Intake:
 
     def __len__(self) -> int:
         return self._n_rows
+
+    @property
+    def is_large(self) -> bool:
+        return self._file.tell() > _LARGE_BYTES
 
     def add(self, row: Row) -> None:
         if (outcome := row.outcome) is not None:

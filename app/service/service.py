@@ -2,8 +2,9 @@
 
 import asyncio
 import logging
-from collections.abc import Awaitable, Callable, Mapping, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, suppress
 from functools import partial
 from typing import Any, Concatenate, ParamSpec, TypeVar
 from weakref import WeakValueDictionary
@@ -16,7 +17,7 @@ from app.service.errors import Refusal
 from app.service.leases import Lease
 from app.service.reports import Sifted
 from app.service.results import Observation
-from app.service.steps import Claim, Step, take_steps
+from app.service.steps import Claim, Step, foresee, take_steps
 from app.service.suggestions import Offer, Order
 from app.service.waiting import WaitingRoom
 from app.store.database import Database
@@ -35,6 +36,8 @@ _THREADS = {"proposals": 12, "writes": 6, "lookups": 2, "definitions": 2, "reads
 # It uses no connection. A second would be no faster, and would double the memory that parsing takes.
 _THREADS["unpacking"] = 1
 _VIEW_CACHE_BYTES = 64 * 2**20
+# For the heartbeats that are already in the queue when a long write is about to begin.
+_DRAIN_SECONDS = 0.1
 _RECOMMENDATION_WAIT_SECONDS = 5.0
 
 
@@ -46,6 +49,12 @@ class _SessionLocks:
 
     def __getitem__(self, name: str) -> asyncio.Lock:
         return self._locks.setdefault(name, asyncio.Lock())
+
+
+async def _whatever_comes_of(renewal: Awaitable[Lease]) -> None:
+    """Its worker has been answered, and hears of any trouble at its next heartbeat."""
+    with suppress(Refusal, DatabaseUnavailable):
+        await renewal
 
 
 class Service:
@@ -61,6 +70,8 @@ class Service:
         self._steps: Batcher[Step, Any] = Batcher(self._take_steps)
         self._orders = Batcher(self._fill_orders)
         self._lookups = Batcher(self._look_up_token)
+        self._n_long_writes = 0
+        self._renewals: set[asyncio.Task[None]] = set()
         self._recommending: dict[str, asyncio.Task[None]] = {}
 
     def _run(self, pool: str, work: Callable[..., T], /, *args: Any, **kwargs: Any) -> Awaitable[T]:
@@ -120,7 +131,25 @@ class Service:
 
     async def heartbeat(self, claim: Claim, seconds: float | None) -> Lease:
         act = partial(leases.heartbeat, worker=claim.worker, seconds=seconds)
-        return await self._steps.submit(claim.session, (claim, act), is_patient=True)
+        renewal = self._steps.submit(claim.session, (claim, act), is_patient=True)
+        if not self._n_long_writes:
+            return await renewal
+        # The answer is known now, and the renewal is stored in its turn.
+        task = asyncio.create_task(_whatever_comes_of(renewal))
+        self._renewals.add(task)
+        task.add_done_callback(self._renewals.discard)
+        return await self.look_up(foresee, claim, seconds)
+
+    @asynccontextmanager
+    async def long_write(self, *, is_long: bool = True) -> AsyncIterator[None]:
+        """Around a transaction of seconds. SQLite has one writer, and heartbeats must not wait for it."""
+        self._n_long_writes += is_long
+        try:
+            if is_long:
+                await asyncio.sleep(_DRAIN_SECONDS)
+            yield
+        finally:
+            self._n_long_writes -= is_long
 
     async def release(self, claim: Claim) -> Lease:
         return await self._steps.submit(claim.session, (claim, partial(leases.release, worker=claim.worker)))

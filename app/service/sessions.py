@@ -22,7 +22,7 @@ from app.service.names import check_name
 from app.service.points import load_definition
 from app.service.ranking import front_ids
 from app.service.results import require_constraints
-from app.service.terms import Terms, differences, scored_otherwise
+from app.service.terms import Terms, differences, fixed_differences, scored_otherwise
 from app.service.validation import StrictModel, WholeNumber
 from app.store import clock, sessions, trials
 from app.store.database import Database
@@ -185,9 +185,7 @@ def _other_terms(
 ) -> list[Fault]:
     """A term that is left out is not compared, and one that the session lacks is taken."""
     posted = new.terms()
-    faults = scored_otherwise(connection, session, posted)
-    for name, value in posted.get("fixed", {}).items():
-        faults += differences(f"fixed.{name}", value, stored.get("fixed", {}).get(name, value))
+    faults = scored_otherwise(connection, session, posted) + fixed_differences(posted, stored)
     if new.continues:
         faults += differences("continues", new.continues, stored.get("continues"))
     return faults

@@ -83,6 +83,19 @@ def scoring_differences(
     return []
 
 
+def fixed_differences(
+    posted: Mapping[str, Any], stored: Mapping[str, Any], holder: str = "the session"
+) -> list[Fault]:
+    """Among the values that both hold fixed."""
+    ours, theirs = posted.get("fixed") or {}, stored.get("fixed") or {}
+    return [
+        fault
+        for name in ours
+        if name in theirs
+        for fault in differences(f"fixed.{name}", ours[name], theirs[name], holder)
+    ]
+
+
 def scored_otherwise(
     connection: Connection, session: SessionRecord, posted: Mapping[str, Any], holder: str = "the session"
 ) -> list[Fault]:

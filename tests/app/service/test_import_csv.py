@@ -1,5 +1,6 @@
 """CSV imports, through a real server."""
 
+import io
 import math
 import uuid
 
@@ -331,7 +332,9 @@ CELLS += [
 def test_any_file_gives_rows_or_a_refusal(start, rows, end):
     definition = Definition(parameters=PARAMETERS, budget=5, algorithm="random")
     try:
-        read = list(read_rows((start + "\n".join(map(",".join, rows))).encode() + end, definition))
+        read = list(
+            read_rows(io.BytesIO((start + "\n".join(map(",".join, rows))).encode() + end), definition)
+        )
     except Refusal as refused:
         assert str(refused)
     else:
