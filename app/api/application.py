@@ -7,7 +7,18 @@ from importlib.metadata import PackageNotFoundError, version
 
 from fastapi import FastAPI
 
-from app.api import archive, docs_page, imports, server_facts, sessions, views, views_page, work
+from app.api import (
+    archive,
+    docs_page,
+    imports,
+    server_facts,
+    sessions,
+    views,
+    views_fit,
+    views_page,
+    views_report,
+    work,
+)
 from app.api.bodies import Allowance
 from app.api.gate import Gate
 from app.api.metrics import Metrics
@@ -25,6 +36,8 @@ _ROUTERS = (
     imports.router,
     server_facts.router,
     views.router,
+    views_fit.router,
+    views_report.router,
     docs_page.router,
     views_page.router,
 )

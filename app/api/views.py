@@ -11,38 +11,46 @@ from app.api.context import service_of
 from app.api.replies import JsonReply, Trial, show_trial
 from app.api.sessions import SessionName
 from app.service.limits import MAX_NAME_LENGTH, MAX_TRIAL_ID
-from app.service.views import archive, importance, parameters, progress, workers
+from app.service.views import archive, importance, parameters, progress, trade_off, workers
 from app.store.database import Database
 from app.store.records import TrialState
 from app.store.views import TrialFilter
 
 router = APIRouter(tags=["Views"])
 
-_MAX_POINTS = 10_000
+MAX_POINTS = 10_000
 _MAX_SESSIONS = 50
 _MAX_ROWS = 500
 
 
-class _Query(BaseModel):
+class ViewQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
 
-class ConvergenceQuery(_Query):
+class ConvergenceQuery(ViewQuery):
     session: list[str] = Field(max_length=_MAX_SESSIONS, description="Repeat it for each session.")
-    points: int | None = Field(None, ge=2, le=_MAX_POINTS, description="At most so many improvements each.")
+    points: int | None = Field(None, ge=2, le=MAX_POINTS, description="At most so many improvements each.")
 
 
-class ProgressQuery(_Query):
-    points: int = Field(2000, ge=0, le=_MAX_POINTS, description="How many runs, besides the improvements.")
+class _ObjectiveQuery(ViewQuery):
+    objective: str | None = Field(
+        None,
+        max_length=MAX_NAME_LENGTH,
+        description="Of several, the one to take for the value. By default the first.",
+    )
+
+
+class ProgressQuery(_ObjectiveQuery):
+    points: int = Field(2000, ge=0, le=MAX_POINTS, description="How many runs, besides the improvements.")
     first: int = Field(1, ge=1, le=MAX_TRIAL_ID, description="Take those from this run on.")
     last: int | None = Field(None, ge=1, le=MAX_TRIAL_ID, description="And up to this run.")
 
 
-class SampleQuery(_Query):
-    points: int = Field(1000, ge=1, le=_MAX_POINTS, description="Capped at 150,000 parameter values.")
+class SampleQuery(_ObjectiveQuery):
+    points: int = Field(1000, ge=1, le=MAX_POINTS, description="Capped at 150,000 parameter values.")
 
 
-class NearBestQuery(_Query):
+class NearBestQuery(_ObjectiveQuery):
     tolerance: float | None = Field(
         None,
         ge=0,
@@ -51,11 +59,15 @@ class NearBestQuery(_Query):
     )
 
 
-class WorkersQuery(_Query):
-    runs: int = Field(1000, ge=0, le=_MAX_POINTS, description="How many of the latest go into the timeline.")
+class TradeOffQuery(ViewQuery):
+    points: int = Field(2000, ge=0, le=MAX_POINTS, description="How many trials, besides the front.")
 
 
-class ArchiveQuery(_Query):
+class WorkersQuery(ViewQuery):
+    runs: int = Field(1000, ge=0, le=MAX_POINTS, description="How many of the latest go into the timeline.")
+
+
+class ArchiveQuery(ViewQuery):
     sort: str = Field(
         "id",
         max_length=2 * MAX_NAME_LENGTH,
@@ -84,10 +96,16 @@ def _reply(database: Database, view: Callable[..., object], *args: Any) -> Respo
     return JsonReply(view(database, *args))
 
 
+async def answer(request: Request, view: Callable[..., object], *args: Any) -> Response:
+    """The reply of `view(database, cache, ...)`."""
+    service = service_of(request)
+    return await service.read(_reply, view, service.cache, *args)
+
+
 @router.get("/convergence", response_model=progress.ConvergenceList)
 async def get_convergence(request: Request, query: Annotated[ConvergenceQuery, Query()]) -> Response:
     """The best so far, active workers and time left of several sessions. Unknown names are left out."""
-    return await service_of(request).read(_reply, progress.convergence, query.session, query.points)
+    return await answer(request, progress.convergence, query.session, query.points)
 
 
 @router.get("/sessions/{name}/progress", response_model=progress.Course)
@@ -95,15 +113,29 @@ async def get_progress(
     request: Request, name: SessionName, query: Annotated[ProgressQuery, Query()]
 ) -> Response:
     """The results, evenly thinned. Every improvement on the best so far is there, whatever the query."""
-    return await service_of(request).read(
-        _reply, progress.progress, name, query.points, query.first, query.last
+    return await answer(
+        request, progress.progress, name, query.points, query.first, query.last, query.objective
     )
+
+
+@router.get("/sessions/{name}/outlook", response_model=progress.Outlook)
+async def get_outlook(request: Request, name: SessionName) -> Response:
+    """Whether more runs are likely to help, judged from how the best has moved."""
+    return await answer(request, progress.outlook, name)
+
+
+@router.get("/sessions/{name}/trade-off", response_model=trade_off.TradeOff)
+async def get_trade_off(
+    request: Request, name: SessionName, query: Annotated[TradeOffQuery, Query()]
+) -> Response:
+    """With several objectives: the whole front, a sample of the trials behind it, and how it has grown."""
+    return await answer(request, trade_off.trade_off, name, query.points)
 
 
 @router.get("/sessions/{name}/sample", response_model=parameters.Sample)
 async def get_sample(request: Request, name: SessionName, query: Annotated[SampleQuery, Query()]) -> Response:
     """Completed trials with their parameters. If there are too many, the best make up a tenth of it."""
-    return await service_of(request).read(_reply, parameters.sample, name, query.points)
+    return await answer(request, parameters.sample, name, query.points, query.objective)
 
 
 @router.get("/sessions/{name}/near-best", response_model=parameters.NearBest)
@@ -111,7 +143,7 @@ async def get_near_best(
     request: Request, name: SessionName, query: Annotated[NearBestQuery, Query()]
 ) -> Response:
     """The range of each parameter among the feasible trials that are nearly as good as the best."""
-    return await service_of(request).read(_reply, parameters.near_best, name, query.tolerance)
+    return await answer(request, parameters.near_best, name, query.tolerance, query.objective)
 
 
 @router.get("/sessions/{name}/importance", response_model=importance.Importance)
@@ -120,7 +152,8 @@ async def get_importance(request: Request, name: SessionName) -> Response:
 
     A fit takes seconds. It is kept until there are a tenth more results or the session finishes.
     """
-    return await service_of(request).compute(_reply, importance.importance, name)
+    service = service_of(request)
+    return await service.compute(_reply, importance.importance, service.cache, name)
 
 
 @router.get("/sessions/{name}/workers", response_model=workers.Cluster)
@@ -128,7 +161,7 @@ async def get_workers(
     request: Request, name: SessionName, query: Annotated[WorkersQuery, Query()]
 ) -> Response:
     """Workers, their latest runs and leases, run times and the kinds of failure."""
-    return await service_of(request).read(_reply, workers.cluster, name, query.runs)
+    return await answer(request, workers.cluster, name, query.runs)
 
 
 def _archive_page(database: Database, name: str, query: ArchiveQuery) -> ArchivePage:

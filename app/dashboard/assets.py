@@ -2,6 +2,7 @@
 
 import gzip
 import hashlib
+import re
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from importlib.util import find_spec
@@ -36,6 +37,16 @@ def _paths() -> dict[str, Path]:
 def find_asset(name: str) -> Asset | None:
     path = _paths().get(name)
     return _load(path, path.stat().st_mtime_ns) if path else None
+
+
+def asset_text(name: str) -> str:
+    """With the same line ends on every system."""
+    return _paths()[name].read_text("utf-8")
+
+
+def style_names() -> list[str]:
+    """The dashboard's style sheets, in the order of its page."""
+    return re.findall(r'rel="stylesheet" href="dashboard/([^"]+)"', asset_text("index.html"))
 
 
 @lru_cache(maxsize=128)

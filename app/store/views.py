@@ -4,7 +4,20 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from sqlalchemy import ColumnElement, Connection, Double, Row, Text, cast, func, or_, select, type_coerce
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Double,
+    Row,
+    Text,
+    case,
+    cast,
+    func,
+    null,
+    or_,
+    select,
+    type_coerce,
+)
 from sqlalchemy.dialects.postgresql import JSON
 
 from app.store.records import Point, TrialRecord, TrialState
@@ -34,18 +47,33 @@ class TrialOrder:
 
 
 def outcomes(
-    connection: Connection, session_id: int, first: int, last: int
+    connection: Connection, session_id: int, first: int, last: int, *, with_metrics: bool
 ) -> Sequence[Row[*tuple[Any, ...]]]:
-    """The small columns of the results stored `first`-th to `last`-th."""
+    """The small columns of the results stored `first`-th to `last`-th. A failure has no metrics."""
     c = trials.c
-    query = select(c.id, c.value, c.feasible, c.started_at, c.finished_at, c.origin, c.worker)
+    metrics = case((c.state == "completed", c.metrics)) if with_metrics else null()
+    query = select(
+        c.id, c.value, c.feasible, c.started_at, c.finished_at, c.origin, c.worker, c.model, metrics
+    )
     query = query.where(c.session_id == session_id, c.result_order.between(first, last))
     return connection.execute(query.order_by(c.result_order)).all()
 
 
 def points(connection: Connection, session_id: int, trial_ids: Sequence[int]) -> Iterator[Point]:
     """The parameters as really run, in the order asked for."""
-    query = select(trials.c.id, _POINT).where(trials.c.session_id == session_id)
+    return _documents(connection, session_id, trial_ids, _POINT)
+
+
+def metrics(
+    connection: Connection, session_id: int, trial_ids: Sequence[int]
+) -> list[dict[str, float | None]]:
+    return [each or {} for each in _documents(connection, session_id, trial_ids, trials.c.metrics)]
+
+
+def _documents(
+    connection: Connection, session_id: int, trial_ids: Sequence[int], column: ColumnElement[Any]
+) -> Iterator[Any]:
+    query = select(trials.c.id, column).where(trials.c.session_id == session_id)
     for start in range(0, len(trial_ids), _IDS_AT_A_TIME):
         wanted = trial_ids[start : start + _IDS_AT_A_TIME]
         found = {row[0]: row[1] for row in connection.execute(query.where(trials.c.id.in_(wanted))).all()}

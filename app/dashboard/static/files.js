@@ -1,5 +1,6 @@
 // Hands text to the user: as a download or on the clipboard.
 
+import { request, sessionPath } from "./api.js";
 import { h } from "./dom.js";
 import { toast } from "./widgets.js";
 
@@ -9,13 +10,25 @@ export function download(name, content, type = "text/plain") {
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
 
+/** By way of a request, since a link could not carry the token. */
+export async function downloadFrom(session, rest, name) {
+  toast("Preparing the file…");
+  try {
+    const file = await request(sessionPath(session.name, rest), { as: "blob", patience: 3600 });
+    download(name, file, file.type);
+  } catch (error) {
+    toast(error.message);
+  }
+}
+
 export async function copy(text) {
   try {
     await navigator.clipboard.writeText(text);
   } catch {
     // The clipboard API needs HTTPS or localhost, and many clusters have neither.
     const [area, focused] = [h("textarea.unseen", text), document.activeElement];
-    document.body.append(area);
+    // Outside an open dialog nothing can be selected.
+    (focused.closest("dialog") ?? document.body).append(area);
     area.select();
     const isCopied = document.execCommand("copy");
     area.remove();
@@ -35,12 +48,12 @@ export function delimited(rows, separator) {
   return rows.map((row) => `${row.map(cell).join(separator)}\n`).join("");
 }
 
-function toml(value) {
+export function toml(value) {
   if (Array.isArray(value)) return `[${value.map(toml).join(", ")}]`;
   return typeof value === "object" ? `{ ${tomlEntries(value).join(", ")} }` : JSON.stringify(value);
 }
 
-function tomlEntries(table) {
+export function tomlEntries(table) {
   const key = (name) => (/^[\w-]+$/.test(name) ? name : JSON.stringify(name));
   const given = Object.entries(table).filter(([, value]) => value != null);
   return given.map(([name, value]) => `${key(name)} = ${toml(value)}`);
@@ -48,11 +61,12 @@ function tomlEntries(table) {
 
 /** The study file with which `thalweg work` joins this session. */
 export function studyFile(session) {
-  const { name, budget, direction, noisy, algorithm } = session;
+  const { name, continues, budget, direction, objectives, noisy, algorithm } = session;
+  const returns = objectives ? "the objectives as metrics" : "a number";
   const tables = (key) => session[key].map((each) => [`[[${key}]]`, ...tomlEntries(each)]);
   return [
-    tomlEntries({ name, budget, direction, noisy }),
-    ["[model]", 'function = "model.py:simulate"  # takes a dict of parameters, returns a number'],
+    tomlEntries({ name, continues, budget, ...(objectives ? { objectives } : { direction }), noisy }),
+    ["[model]", `function = "model.py:simulate"  # takes a dict of parameters, returns ${returns}`],
     ...tables("parameters"),
     ...tables("linear_constraints"),
     ["[algorithm]", ...tomlEntries(algorithm)],

@@ -53,3 +53,9 @@ export function ago(seconds) {
 const MOMENT = new Intl.DateTimeFormat("en-GB", { dateStyle: "medium", timeStyle: "medium" });
 /** From an ISO text or milliseconds, in the browser's time zone. */
 export const moment = (time) => (time == null ? NONE : MOMENT.format(new Date(time)));
+
+const DAY = new Intl.DateTimeFormat("en-GB", { dateStyle: "long" });
+export const day = (time) => DAY.format(new Date(time));
+
+const LIST = new Intl.ListFormat("en-GB");
+export const listed = (texts) => LIST.format(texts);

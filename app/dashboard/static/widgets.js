@@ -49,6 +49,23 @@ export function segments(
   return h("div.segments", { role: "group", "aria-label": label }, choices.map(segment));
 }
 
+/** An entry of a legend that hides and shows what it names. */
+export function legendToggle(page, name, mark, label = name) {
+  const hidden = page.getAll("hide");
+  const isHidden = hidden.includes(name);
+  const flip = () =>
+    page.set({ hide: isHidden ? hidden.filter((each) => each !== name) : [...hidden, name] });
+  return button([mark, label], flip, { "aria-pressed": String(!isHidden), "data-key": name });
+}
+
+/** Pairs of a label and its content. */
+export function facts(pairs) {
+  return h(
+    "dl.facts",
+    pairs.filter(Boolean).map(([label, value]) => [h("dt", label), h("dd", value)]),
+  );
+}
+
 export function options(choices, current) {
   return choices.map(([value, label]) => h("option", { value, selected: value === current }, label));
 }
@@ -141,7 +158,7 @@ export function form(content, buttons, submit) {
     isBusy = true;
     alert.textContent = "";
     try {
-      await submit();
+      await submit(event.submitter);
     } catch (error) {
       alert.textContent = error.message;
     } finally {
@@ -156,7 +173,7 @@ export function dialog(title, content, confirm, submit) {
   const buttons = [button("Cancel", () => element.close()), confirm];
   element.append(
     h("h2", title),
-    form(content, buttons, () => submit().then(() => element.close())),
+    form(content, buttons, (pressed) => submit(pressed).then(() => element.close())),
   );
   element.onclose = () => element.remove();
   document.body.append(element);

@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import Field
 from typing_extensions import TypedDict
 
+from app.service.cache import Cache
 from app.service.views.ledger import open_ledger
 from app.service.views.parameters import MAX_CELLS, numbers_of, sample_rows, space_of
 from app.store.database import Database
@@ -45,11 +46,11 @@ _fits: OrderedDict[tuple[int, float], Importance] = OrderedDict()
 _fitting = threading.Lock()
 
 
-def importance(database: Database, name: str) -> Importance:
+def importance(database: Database, cache: Cache, name: str) -> Importance:
     """Fitted again once there are a tenth more results, or the session has finished."""
     with _fitting:
         with database.read() as connection:
-            session, _, ledger = open_ledger(connection, name)
+            session, _, ledger = open_ledger(connection, cache, name)
             key = session.id, session.created_at
             if key in _fits and _is_current(_fits[key], session):
                 return _fits[key]

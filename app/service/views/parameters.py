@@ -7,6 +7,7 @@ from pydantic import Field
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
+from app.service.cache import Cache
 from app.service.changes import unknown_session
 from app.service.points import load_definition
 from app.service.views.ledger import Ledger, Rows, open_ledger, thin
@@ -54,6 +55,7 @@ class Range(TypedDict):
 class NearBest(TypedDict):
     tolerance: Annotated[float | None, Field(description="As given, or as chosen.")]
     threshold: Annotated[float | None, Field(description="The worst value that counts as near the best.")]
+    trial: Annotated[int | None, Field(description="The one that they are near.")]
     n_trials: int
     n_used: Annotated[int, Field(description="Fewer than `n_trials` if the ranges come from an even sample.")]
     parameters: list[Range]
@@ -83,9 +85,10 @@ def sample_rows(ledger: Ledger, favoured: Rows, count: int) -> Rows:
     return np.union1d(favoured, thin(rest, count - len(favoured)))
 
 
-def sample(database: Database, name: str, points: int) -> Sample:
+def sample(database: Database, cache: Cache, name: str, points: int, objective: str | None) -> Sample:
     with database.read() as connection:
-        session, _, ledger = open_ledger(connection, name)
+        session, _, ledger = open_ledger(connection, cache, name)
+        ledger = ledger.toward(objective)
         space = space_of(connection, session)
         points = min(points, MAX_CELLS // space.dimension)
         rows = sample_rows(ledger, _ranked(ledger)[: -(-points // 10)], points)
@@ -102,12 +105,22 @@ def sample(database: Database, name: str, points: int) -> Sample:
     }
 
 
-def near_best(database: Database, name: str, tolerance: float | None) -> NearBest:
+def near_best(
+    database: Database, cache: Cache, name: str, tolerance: float | None, objective: str | None
+) -> NearBest:
     with database.read() as connection:
-        session, _, ledger = open_ledger(connection, name)
+        session, _, ledger = open_ledger(connection, cache, name)
+        ledger = ledger.toward(objective)
         ranked, space = _ranked(ledger), space_of(connection, session)
         if not len(ranked):
-            return {"tolerance": tolerance, "threshold": None, "n_trials": 0, "n_used": 0, "parameters": []}
+            return {
+                "tolerance": tolerance,
+                "threshold": None,
+                "trial": None,
+                "n_trials": 0,
+                "n_used": 0,
+                "parameters": [],
+            }
         costs = ledger.costs[ranked]
         with np.errstate(over="ignore"):
             gaps = costs - costs[0]
@@ -119,6 +132,7 @@ def near_best(database: Database, name: str, tolerance: float | None) -> NearBes
     return {
         "tolerance": tolerance,
         "threshold": ledger.sign * (float(costs[0]) + tolerance),
+        "trial": int(ledger.results["id"][ranked[0]]),
         "n_trials": len(near),
         "n_used": len(rows),
         "parameters": _ranges(space, numbers),

@@ -10,6 +10,7 @@ from pydantic import Field
 from sqlalchemy import Connection
 from typing_extensions import TypedDict
 
+from app.service.cache import Cache
 from app.service.views.ledger import Ledger, Rows, open_ledger
 from app.store import views
 from app.store.database import Database
@@ -129,9 +130,9 @@ def _timed(ledger: Ledger) -> Rows:
     return np.flatnonzero(~np.isnan(ledger.results["started_at"]))
 
 
-def cluster(database: Database, name: str, runs: int) -> Cluster:
+def cluster(database: Database, cache: Cache, name: str, runs: int) -> Cluster:
     with database.read() as connection:
-        session, moment, ledger = open_ledger(connection, name)
+        session, moment, ledger = open_ledger(connection, cache, name)
         lent = views.lent(connection, session.id)
         failures = _failures(connection, session, ledger)
     leases = [_lease(trial, moment) for trial in lent]

@@ -1,43 +1,11 @@
 import hashlib
 
+import moocore
 import numpy as np
 import pytest
 
 from tests.support.server import wait_until
-
-UNIT = [{"name": name, "low": 0, "high": 1} for name in "abc"]
-
-
-class Session:
-    def __init__(self, server, name, parameters=UNIT, **settings):
-        self.http, self.name = server.http, name
-        body = {"name": name, "budget": 50, "algorithm": "random", "parameters": parameters, **settings}
-        self.http.post("/sessions", json=body).raise_for_status()
-
-    def view(self, view, **query):
-        return self.http.get(f"/sessions/{self.name}/{view}", params=query).raise_for_status().json()
-
-    def add(self, points, values):
-        rows = [
-            {"parameters": dict(zip("abc", point, strict=True))}
-            | (value if isinstance(value, dict) else {"value": value})
-            for point, value in zip(np.asarray(points).tolist(), values, strict=True)
-        ]
-        self.http.post(f"/sessions/{self.name}/trials", json=rows).raise_for_status()
-
-    def suggest(self, **order):
-        return [
-            each["id"]
-            for each in self.http.post("/suggest", json={"session": self.name, **order}).json()["trials"]
-        ]
-
-    def observe(self, trial, **result):
-        self.http.post("/observe", json={"session": self.name, "trial": trial, **result}).raise_for_status()
-
-    def convergence(self, **query):
-        reply = self.http.get("/convergence", params={"session": [self.name, "no such"], **query})
-        (line,) = reply.json()["sessions"]
-        return line
+from tests.support.views import Session
 
 
 def random_points(count):
@@ -47,7 +15,7 @@ def random_points(count):
 @pytest.mark.parametrize(("direction", "sign"), [("minimize", 1), ("maximize", -1)])
 def test_thinning_keeps_every_improvement_and_rare_failures(server, session_name, direction, sign):
     costs = np.random.default_rng(2).normal(size=2500) - np.linspace(0, 40, 2500)
-    values = (sign * costs).tolist()
+    values = [{"value": each, "constraints": {"cap": 0}} for each in (sign * costs).tolist()]
     values[700], values[900] = {"error": "diverged"}, {"value": sign * -1e6, "constraints": {"cap": 1}}
     costs[[700, 900]] = np.inf
     improvements = [run + 1 for run, cost in enumerate(costs) if cost < costs[:run].min(initial=np.inf)]
@@ -97,7 +65,10 @@ def test_near_best_ranges_are_those_of_the_feasible_trials_within_the_tolerance(
     points = random_points(400)
     values = -np.abs(points[:, 0] - 0.7)
     session = Session(server, session_name, direction="maximize")
-    session.add([*points, [0, 0, 0]], [*values.tolist(), {"value": 9, "constraints": {"cap": 1}}])
+    session.add(
+        [*points, [0, 0, 0]],
+        [{"value": each, "constraints": {"cap": each}} for each in [*values.tolist(), 9]],
+    )
     near = points[values >= values.max() - 0.05]
 
     found = session.view("near-best", tolerance=0.05)
@@ -162,7 +133,12 @@ def test_the_archive_sorts_by_any_column_and_filters(server, session_name):
     ]
     session = Session(server, session_name, parameters)
     rows = [
-        {"parameters": {odd: 10, "lining": "none"}, "value": 3, "metrics": {"kge": 0.5}},
+        {
+            "parameters": {odd: 10, "lining": "none"},
+            "value": 3,
+            "metrics": {"kge": 0.5},
+            "constraints": {"cap": 0},
+        },
         {"parameters": {odd: 9, "lining": "nul\0"}, "error": "100% Diverged"},
         {
             "parameters": {odd: -1e-7, "lining": "clay"},
@@ -181,7 +157,7 @@ def test_the_archive_sorts_by_any_column_and_filters(server, session_name):
     assert ids(sort="-value") == [1, 3, 2, 4]
     assert ids(sort=f"parameter:{odd}") == [3, 4, 2, 1]
     assert ids(sort="parameter:lining") == [3, 1, 4, 2]
-    assert ids(sort="-metric:kge") == ids(sort="constraint:cap") == [3, 1, 2, 4]
+    assert ids(sort="-metric:kge") == ids(sort="-constraint:cap") == [3, 1, 2, 4]
     assert ids(sort="-id", offset=1, limit=2) == [3, 2]
     assert ids(search="diverged") == ids(search="%") == ids(state="failed") == [2]
     assert (ids(feasible=False), ids(origin="queued")) == ([3], [4])
@@ -205,3 +181,69 @@ def test_only_the_dashboards_files_are_served_and_under_a_strict_policy(sqlite_s
     policy = sqlite_server.http.get("/").headers["content-security-policy"]
     assert "default-src 'none'" in policy and "unsafe" not in policy
     assert sqlite_server.http.get("/dashboard/%2e%2e/assets.py").status_code == 404
+
+
+def test_validation_follows_the_best_trial_and_a_changed_model_is_noticed(server, session_name):
+    session = Session(server, session_name, direction="maximize")
+    for nse, validated, model in [(0.5, 0.4, "old"), (0.3, 0.9, "old"), (0.8, 0.2, "new")]:
+        metrics = {"kge": 0.1, "validation_kge": 0.1, "nse": nse, "validation_nse": validated}
+        session.observe(*session.suggest(), value=nse, metrics=metrics, model=model)
+    course = session.view("progress")
+    assert course["validation"] == {
+        "score": "nse",
+        "is_value": True,
+        "run": [1, 3],
+        "calibration": [0.5, 0.8],
+        "validation": [0.4, 0.2],
+    }
+    assert [tuple(each.values()) for each in course["models"]] == [("old", 1, 2), ("new", 3, 1)]
+    assert session.convergence()["models"] == ["old", "new"]
+
+
+def test_views_forget_a_best_that_lacks_a_new_constraint(sqlite_server, session_name):
+    session = Session(sqlite_server, session_name)
+    session.observe(*session.suggest(), value=1)
+    assert session.convergence()["improvements"]["value"] == [1]
+    session.observe(*session.suggest(), value=5, constraints={"cap": -1})
+    assert session.convergence()["improvements"]["value"] == [5]
+
+
+@pytest.mark.parametrize(("direction", "verdict"), [("maximize", "improving"), ("minimize", "levelled")])
+def test_the_outlook_goes_by_the_direction(sqlite_server, session_name, direction, verdict):
+    session = Session(sqlite_server, session_name, direction=direction)
+    session.add(random_points(300), list(range(300)))
+    assert session.view("outlook")["verdict"] == verdict
+
+
+def test_the_trade_off_is_that_of_moocore_and_other_views_take_any_objective(server, session_name):
+    points = random_points(200)
+    cost, supply = points[:, 0] + points[:, 1], np.sqrt(points[:, 0]) - points[:, 2]
+    is_feasible = points[:, 1] > 0.1
+    session = Session(server, session_name, objectives={"cost": "minimize", "supply": "maximize"})
+    assert session.view("trade-off")["trials"]["id"] == []
+    results = [
+        {"metrics": {"cost": one, "supply": other}, "constraints": {"cap": 0.1 - point[1]}}
+        for one, other, point in zip(cost.tolist(), supply.tolist(), points.tolist(), strict=True)
+    ]
+    session.add([*points, [0, 0, 0]], [*results, {"error": "diverged", "metrics": {"cost": -9, "supply": 9}}])
+    ids, costs = np.flatnonzero(is_feasible) + 1, np.column_stack([cost, -supply])[is_feasible]
+    front = moocore.is_nondominated(costs)
+
+    found = session.view("trade-off", points=30)
+    kinds = dict(zip(found["trials"]["id"], found["trials"]["kind"], strict=True))
+    assert [each for each in kinds if kinds[each] == "front"] == ids[front].tolist()
+    assert len(kinds) == front.sum() + 30
+    assert all((kind == "infeasible") != is_feasible[each - 1] for each, kind in kinds.items())
+    assert [each["best"] for each in found["objectives"]] == ids[costs.argmin(axis=0)].tolist()
+    reference = costs[front].max(axis=0) + 0.1 * np.ptp(costs[front], axis=0)
+    volumes = [moocore.hypervolume(costs[ids <= run], ref=reference) for run in found["progress"]["run"]]
+    assert found["progress"]["hypervolume"] == pytest.approx(np.array(volumes) / volumes[-1], abs=0.01)
+
+    runs = session.view("progress", objective="supply")["runs"]
+    assert runs["value"] == [*supply.tolist(), None]
+    assert np.flatnonzero(runs["is_best"])[-1] + 1 == found["objectives"][1]["best"]
+    assert session.view("near-best", objective="supply")["trial"] == found["objectives"][1]["best"]
+    assert session.view("sample")["value"] == cost.tolist()
+    assert session.convergence()["n_on_front"] == front.sum()
+    assert "best value" not in session.view("outlook")["sentence"]
+    assert server.http.get(f"/sessions/{session_name}/sample?objective=kost").status_code == 422

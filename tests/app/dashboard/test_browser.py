@@ -5,8 +5,6 @@ import json
 import re
 import threading
 from contextlib import closing, contextmanager
-from pathlib import Path
-from urllib.parse import quote
 
 import numpy as np
 import pytest
@@ -15,6 +13,7 @@ from playwright.sync_api import expect
 import thalweg
 from app.service import tokens
 from app.store.migrate import open_database
+from tests.support.browser import ask_chart, chart, downloaded, drag, figure, press, visit
 from tests.support.server import wait_until
 from thalweg.study import load_study
 
@@ -63,47 +62,9 @@ def add_runs(server, name, ks, headers=None):
     server.http.post(f"/sessions/{name}/trials", json=rows, headers=headers).raise_for_status()
 
 
-def visit(page, server, name, view=""):
-    page.goto(f"{server.url}/#/sessions/{quote(name, safe='')}{view}")
-
-
 def open_tab(page, tab):
     page.locator(".tabs").get_by_role("link", name=tab).click()
     expect(page.locator(TABS[tab])).to_be_visible()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def figure(page, label):
-    return page.locator(".stats .stat").filter(has=page.get_by_text(label, exact=True)).locator("strong")
-
-
-def chart(page, title):
-    return page.locator(f"[aria-label='{title}'] .chart")
-
-
-def ask_chart(page, title, script):
-    return chart(page, title).evaluate(
-        f"element => {{ const chart = echarts.getInstanceByDom(element); return {script} }}"
-    )
-
-
-def drag(page, title, start, end):
-    """Between two places on the chart, as shares of its width and height."""
-    chart(page, title).scroll_into_view_if_needed()
-    box = chart(page, title).bounding_box()
-    page.mouse.move(box["x"] + start[0] * box["width"], box["y"] + start[1] * box["height"])
-    page.mouse.down()
-    page.mouse.move(box["x"] + end[0] * box["width"], box["y"] + end[1] * box["height"], steps=3)
-    page.mouse.up()
-
-
-def downloaded(page, name):
-    with page.expect_download() as download:
-        press(page, name)
-    return Path(download.value.path()).read_text(encoding="utf-8-sig")
 
 
 @contextmanager
@@ -180,7 +141,7 @@ def test_the_best_is_flagged_on_a_bound_and_can_be_taken_away(page, sqlite_serve
     visit(page, sqlite_server, session_name, "/best")
     expect(page.locator("tr.on-bound")).to_contain_text(["At the low bound"])
     expect(page.get_by_label("Metrics")).to_contain_text("kge0.5")
-    expect(page.get_by_label("Constraints")).to_contain_text("cap−7Met")
+    expect(page.get_by_label("Constraints")).to_contain_text("cap−7≤ 0Met")
     expect(page.get_by_label("Residuals")).to_contain_text("3 values · mean 0.333")
     assert json.loads(downloaded(page, "Download JSON")) == {"k": 0, "ks": 0.01, "lining": "clay"}
     press(page, "Copy")

@@ -4,7 +4,20 @@ import { h } from "../dom.js";
 import { number } from "../format.js";
 
 const N_SERIES_COLOURS = 10;
-const NAMED_COLOURS = ["text", "muted", "faint", "line", "surface", "accent", "good", "warning", "danger"];
+const NAMED_COLOURS = [
+  "text",
+  "muted",
+  "faint",
+  "line",
+  "surface",
+  "accent",
+  "good",
+  "warning",
+  "danger",
+  "simulated",
+  "against",
+  "parameters",
+];
 
 /** As CSS, for legends; `colours.series` has the same for the canvas. */
 export const seriesColour = (place) => `var(--series-${place % N_SERIES_COLOURS})`;
@@ -25,16 +38,19 @@ export class Chart {
   #handlers = [];
   #isHeld = false;
   #isStale = false;
+  #renderer;
 
   constructor(page, label, height) {
     this.element = h("div.chart", { role: "img", "aria-label": label });
     if (height) this.setHeight(height);
     const { signal } = page;
+    // Lines stay sharp on paper.
+    this.#renderer = page.isReport ? "svg" : "canvas";
     const observer = new ResizeObserver(() => this.#fitsElement() || this.#render());
     observer.observe(this.element);
     addEventListener("themechange", () => this.#render(), { signal });
     // The library loads beside the page's first requests, not before them.
-    document.getElementById("echarts-script").addEventListener("load", () => this.#render(), { signal });
+    document.getElementById("echarts-script")?.addEventListener("load", () => this.#render(), { signal });
     this.element.addEventListener("pointerdown", () => (this.#isHeld = true));
     for (const type of ["pointerup", "pointercancel"])
       addEventListener(type, () => this.#release(), { signal });
@@ -82,7 +98,7 @@ export class Chart {
     const colours = readColours();
     const { tooltip, ...option } = this.#build(colours, this.element.clientWidth);
     if (!this.#instance) {
-      this.#instance = echarts.init(this.element);
+      this.#instance = echarts.init(this.element, null, { renderer: this.#renderer });
       for (const [event, handler] of this.#handlers) this.#instance.on(event, handler);
     }
     if (!this.#fitsElement()) this.#instance.resize();

@@ -6,7 +6,8 @@ import { axis } from "./chart.js";
 
 const MOST_INTERVALS = 9;
 
-export const signOf = (session) => (session.direction === "maximize" ? -1 : 1);
+/** Of a session, or of one of its objectives. */
+export const signOf = ({ direction }) => (direction === "maximize" ? -1 : 1);
 
 export function chosenScale(page, values) {
   const scale = page.oneOf("y", ["linear", "log", "gap"]);

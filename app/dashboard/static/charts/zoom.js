@@ -17,7 +17,8 @@ export class Zoom {
     chart.on("brushEnd", ({ areas }) => areas[0] && this.#show(...fromAxis(areas[0].coordRange)));
     chart.afterward = (instance) => {
       const brushOption = { brushType: "lineX" };
-      if (canDrag) instance.dispatchAction({ type: "takeGlobalCursor", key: "brush", brushOption });
+      if (canDrag && !page.isReport)
+        instance.dispatchAction({ type: "takeGlobalCursor", key: "brush", brushOption });
     };
   }
 

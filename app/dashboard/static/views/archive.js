@@ -1,16 +1,18 @@
 // Every trial, a page at a time. The server sorts and filters.
 
-import { request, sessionPath } from "../api.js";
 import { h, patch } from "../dom.js";
-import { download } from "../files.js";
+import { downloadFrom } from "../files.js";
 import { capitalised, count, duration, NONE, padded } from "../format.js";
 import { sessionAddress } from "../page.js";
+import { SCORES } from "../scores.js";
 import { digitsFor } from "../space.js";
-import { badge, blank, button, options, pager, pageStart, searchBox, table, toast } from "../widgets.js";
-import { trialBadge } from "./summary.js";
+import { badge, blank, button, options, pager, pageStart, searchBox, table } from "../widgets.js";
+import { bestName, modelBadge, trialBadge } from "./summary.js";
 
 const PAGE_SIZE = 50;
 const MOST_COLUMNS_OF_A_KIND = 60;
+const MOST_PLAIN_METRICS = 10;
+const LISTED_SCORES = ["phi", "nse", "kge", "log_nse", "pbias", "rmse"];
 const FILTERS = new Map([
   ["", {}],
   ["completed", { state: "completed" }],
@@ -55,11 +57,7 @@ export function archiveView(page, live) {
       patch(
         content,
         reply.total
-          ? table(
-              columns(live.session, reply, filter() === "failed" || page.get("search")),
-              reply.trials,
-              layout,
-            )
+          ? table(columns(live, reply, filter() === "failed" || page.get("search")), reply.trials, layout)
           : blank("No trial matches."),
       );
     },
@@ -72,7 +70,7 @@ export function archiveView(page, live) {
     "div.tools.filters",
     searchBox(page, "Search origin, worker or error"),
     h("select", { "aria-label": "Show", onchange }, options(choices, filter())),
-    button("CSV", () => downloadCsv(live.session.name), {
+    button("CSV", () => downloadFrom(live.session, "/trials.csv", `${live.session.name}.csv`), {
       class: "download",
       "aria-label": "Download every trial as CSV",
     }),
@@ -81,28 +79,21 @@ export function archiveView(page, live) {
   return h("div.stack", tools, content);
 }
 
-/** By way of a request, since a link could not carry the token. */
-async function downloadCsv(name) {
-  toast("Preparing the file…");
-  try {
-    download(
-      `${name}.csv`,
-      await request(sessionPath(name, "/trials.csv"), { as: "blob", patience: 3600 }),
-      "text/csv",
-    );
-  } catch (error) {
-    toast(error.message);
-  }
+/** A calibration has dozens of scores, which would push the parameters out of sight. */
+function isColumn(metric, metrics) {
+  const score = metric.replace(/^validation_/, "");
+  const isScore = [...SCORES.keys()].some((name) => score === name || score.startsWith(`${name}_`));
+  return metrics.length <= MOST_PLAIN_METRICS || !isScore || LISTED_SCORES.includes(score);
 }
 
-function columns(session, reply, isAboutErrors) {
+function columns({ session, pace }, reply, isAboutErrors) {
   const text = (value) => h("span", { title: value }, value ?? NONE);
-  const named = (kind, names, digits = () => 5) =>
+  const named = (kind, names, digits = () => 5, noun = kind) =>
     names.slice(0, MOST_COLUMNS_OF_A_KIND).map((name, place) => ({
       title: h(
         "span",
-        { title: `${capitalised(kind)} ${name}` },
-        h("small", place ? "\u00a0" : `${capitalised(kind)}s`),
+        { title: `${capitalised(noun)} ${name}` },
+        h("small", place ? "\u00a0" : `${capitalised(noun)}s`),
         name,
       ),
       sort: `${kind}:${name}`,
@@ -110,8 +101,13 @@ function columns(session, reply, isAboutErrors) {
       cell: ({ [`${kind}s`]: values }) =>
         padded(Object.hasOwn(values, name) ? values[name] : null, digits(place)),
     }));
-  const state = (trial) =>
-    trial.id === session.best?.id ? badge("best") : h("span", { title: trial.error }, trialBadge(trial));
+  const state = (trial) => [
+    trial.id === session.best?.id
+      ? badge("best", capitalised(bestName(session)))
+      : h("span", { title: trial.error }, trialBadge(trial)),
+    modelBadge(trial, pace),
+  ];
+  const objectives = Object.keys(session.objectives ?? {});
   return [
     {
       title: "Trial",
@@ -119,7 +115,8 @@ function columns(session, reply, isAboutErrors) {
       cell: ({ id }) => h("a", { href: sessionAddress(session.name, "trials", id) }, id),
     },
     { title: "State", sort: "state", cell: state },
-    {
+    ...named("metric", objectives, () => 6, "objective"),
+    !session.objectives && {
       title: "Value",
       sort: session.direction === "maximize" ? "-value" : "value",
       class: "value",
@@ -139,8 +136,11 @@ function columns(session, reply, isAboutErrors) {
         class: "label",
         cell: ({ error }) => error && h("span.bad", { title: error }, error.slice(0, 200)),
       },
-    ...named("constraint", reply.constraint_names),
-    ...named("metric", reply.metric_names),
+    ...named("constraint", reply.constraint_names, undefined, "constraint margin"),
+    ...named(
+      "metric",
+      reply.metric_names.filter((name) => !objectives.includes(name) && isColumn(name, reply.metric_names)),
+    ),
     ...named(
       "parameter",
       session.parameters.map(({ name }) => name),

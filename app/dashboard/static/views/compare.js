@@ -5,10 +5,10 @@ import { bottomAxis, Chart, seriesColour } from "../charts/chart.js";
 import { chosenScale, scaleControl, signOf, titledAxis, valueScale } from "../charts/values.js";
 import { Zoom } from "../charts/zoom.js";
 import { h, patch } from "../dom.js";
-import { duration, NONE, number, padded, whole } from "../format.js";
+import { duration, NONE, number, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
 import { blank, button, card, options, segments, swatch, table } from "../widgets.js";
-import { bestValue, statusBadge } from "./summary.js";
+import { bestText, statusBadge } from "./summary.js";
 
 const MOST_IMPROVEMENTS = 2000;
 const FIRST_CHOICE = 5;
@@ -30,7 +30,7 @@ export function compareView(page) {
   function draw() {
     if (!sessions) return;
     const entries = chosen().map((session, place) => ({ session, place, line: lines.get(session.name) }));
-    const drawn = entries.filter(({ line }) => line?.improvements.run.length);
+    const drawn = entries.filter(({ session, line }) => !session.objectives && line?.improvements.run.length);
     const others = sessions.filter(({ name }) => !names().includes(name)).map(({ name }) => [name, name]);
     const menu = h(
       "select",
@@ -88,7 +88,7 @@ export function compareView(page) {
 /** Before any choice: the latest sessions on the problem that has the most. */
 function alike(sessions) {
   const problem = (session) =>
-    JSON.stringify([session.direction, session.parameters.map(({ name }) => name)]);
+    JSON.stringify([session.direction, session.objectives, session.parameters.map(({ name }) => name)]);
   const groups = [...Map.groupBy(sessions.toReversed(), problem).values()].sort(
     (a, b) => b.length - a.length,
   );
@@ -170,7 +170,7 @@ function comparison(entries, remove) {
     { title: "Session", class: "label", cell: name },
     { title: "Algorithm", class: "minor", cell: ({ session }) => session.algorithm.name },
     { title: "Status", class: "minor", cell: ({ session }) => statusBadge(session) },
-    { title: "Best value", class: "value", cell: ({ session }) => padded(bestValue(session), 7) },
+    { title: "Best value", class: "value", cell: ({ session }) => bestText(session, 7) },
     {
       title: "At run",
       class: "number",
@@ -194,9 +194,12 @@ function comparison(entries, remove) {
         button("✕", () => remove(session.name), { class: "quiet", "aria-label": `Remove ${session.name}` }),
     },
   ];
-  const isMixed = new Set(entries.map(({ session }) => session.direction)).size > 1;
+  const single = entries.filter(({ session }) => !session.objectives);
+  const isMixed = new Set(single.map(({ session }) => session.direction)).size > 1;
   return [
     h("div.card.flush", table(columns, entries, { key: ({ session }) => session.name })),
     isMixed && h("p.caution", "Some of these sessions minimize and some maximize."),
+    single.length < entries.length &&
+      h("p.caution", "A session with several objectives has no one best value, so it is not drawn."),
   ];
 }

@@ -19,10 +19,9 @@ export function dottyCard(page, live) {
     const { sample, isSelected } = plot;
     const kinds = sample.id.map((id, row) => {
       if (!isSelected[row]) return "unselected";
-      if (id === live.session.best?.id) return "best";
+      if (id === plot.bestId) return "best";
       if (!sample.feasible[row]) return "infeasible";
-      const sign = live.session.direction === "maximize" ? -1 : 1;
-      return sign * sample.value[row] <= sign * plot.threshold ? "near" : "other";
+      return plot.sign * sample.value[row] <= plot.sign * plot.threshold ? "near" : "other";
     });
     patch(
       legend,
@@ -139,7 +138,7 @@ function dottyOption(parameters, { sample, scale, places }, kinds, cell, colours
     tooltip: {
       describe: ({ value: [, , place, row, id] }) => [
         `Trial ${id}`,
-        ["Value", number(sample.value[row], 7)],
+        [scale.title, number(sample.value[row], 7)],
         [parameters[place].name, numberLabel(parameters[place], sample.parameters[place].values[row], 6)],
       ],
     },

@@ -14,7 +14,11 @@ const MOST_PARAMETERS = 15;
 export function overviewView(page, live) {
   const [best, start] = [h("div"), h("div")];
   const more = h("a", { href: sessionAddress(live.session.name, "best") }, "Details");
-  const results = h("div.overview", progressCard(page, live), card("Best parameters", more, best));
+  const results = h(
+    "div.overview",
+    progressCard(page, live),
+    card(live.session.objectives ? "The compromise" : "Best parameters", more, best),
+  );
 
   function draw() {
     const { session } = live;
@@ -27,7 +31,7 @@ export function overviewView(page, live) {
       best,
       pointTable(shown, session.best.parameters, { compact: true }),
       rest > 0 && h("p.note", h("a", { href: more.getAttribute("href") }, `and ${rest} more`)),
-      boundsNotice(session.parameters, session.best.parameters),
+      boundsNotice(page, session),
     );
   }
 

@@ -1,7 +1,6 @@
 // Parallel coordinates. A drag along an axis, or the form above them, selects runs.
 
 import { axis, Chart } from "../charts/chart.js";
-import { signOf } from "../charts/values.js";
 import { h, patch } from "../dom.js";
 import { number, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
@@ -36,7 +35,7 @@ export function parallelCard(page, live) {
       valueAxis(plot),
       ...plot.places.map((place) => parameterAxis(parameters[place], place, plot.sample)),
     ];
-    const sign = signOf(live.session);
+    const { sign } = plot;
     const worstFirst = [...plot.sample.id.keys()].sort(
       (a, b) => sign * (plot.sample.value[b] - plot.sample.value[a]),
     );
@@ -90,7 +89,7 @@ function valueAxis({ sample, scale }) {
   const { min, max } = scale.ends;
   return {
     id: "value",
-    name: "Value",
+    name: scale.title,
     drawn: sample.value.map(scale.place),
     toDrawn: scale.place,
     // Outliers are drawn at the edge, so a range that reaches the edge takes them in.

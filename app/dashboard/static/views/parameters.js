@@ -5,6 +5,7 @@ import { h, patch } from "../dom.js";
 import { count, number, percent, whole } from "../format.js";
 import { digitsFor, numberLabel, toUnit, unitOfValue } from "../space.js";
 import { blank, card, note, pager, pageStart, table } from "../widgets.js";
+import { aimOf, aimSwitch } from "./aim.js";
 import { dottyCard } from "./dotty.js";
 import { importanceCard } from "./importance.js";
 import { parallelCard } from "./parallel.js";
@@ -17,7 +18,7 @@ const SAMPLE_SIZE = 600;
 
 export function parametersView(page, live) {
   const { parameters } = live.session;
-  const [paging, ranges, verdicts] = [h("div"), h("div"), h("div")];
+  const [paging, ranges, verdicts] = [h("div.heading"), h("div"), h("div")];
   const tolerance = toleranceInput(page);
   const [dotty, parallel] = [dottyCard(page, live), parallelCard(page, live)];
   const content = h(
@@ -29,7 +30,7 @@ export function parametersView(page, live) {
     parallel.element,
   );
   const nothing = h("div.card", blank("No run has completed yet."));
-  let sample, nearBest;
+  let sample, nearBest, aim;
 
   const shown = () => {
     const start = pageStart(page, "page", PAGE_SIZE, parameters.length);
@@ -39,15 +40,18 @@ export function parametersView(page, live) {
   function drawTable() {
     nothing.hidden = live.session.counts.completed > 0;
     content.hidden = !nothing.hidden;
-    patch(paging, pager(page, "page", PAGE_SIZE, parameters.length));
+    patch(paging, aimSwitch(page, live.session), pager(page, "page", PAGE_SIZE, parameters.length));
     patch(ranges, rangeTable(page, live.session, shown(), nearBest));
-    patch(verdicts, nearBest && note(nearBestVerdict(live.session, nearBest)));
+    patch(verdicts, nearBest && note(nearBestVerdict(live.session, aim, nearBest)));
   }
 
   function drawCharts() {
     if (!sample?.id.length) return;
-    const scale = valueScale("linear", sample.value, { sign: signOf(live.session), trims: true });
+    const sign = signOf(aim);
+    const scale = { ...valueScale("linear", sample.value, { sign, trims: true }), title: aim.label };
     const plot = {
+      sign,
+      bestId: aim.name ? nearBest.trial : live.session.best?.id,
       sample,
       scale,
       places: shown(),
@@ -62,14 +66,16 @@ export function parametersView(page, live) {
   page.watch(drawTable);
   page.watch(drawCharts);
   page.follow({
-    key: () => [live.version(), askedTolerance()],
-    load: () =>
-      Promise.all([
-        live.read("/sample", { points: SAMPLE_SIZE }),
-        live.read("/near-best", { tolerance: askedTolerance() }),
-      ]),
+    key: () => [live.version(), askedTolerance(), page.get("objective")],
+    load(asked = aimOf(page, live.session)) {
+      return Promise.all([
+        live.read("/sample", { points: SAMPLE_SIZE, objective: asked.name }),
+        live.read("/near-best", { tolerance: askedTolerance(), objective: asked.name }),
+        asked,
+      ]);
+    },
     draw(replies) {
-      [sample, nearBest] = replies;
+      [sample, nearBest, aim] = replies;
       tolerance.suggest(nearBest.tolerance);
       drawTable();
       drawCharts();
@@ -109,7 +115,7 @@ function rangeTable(page, session, places, nearBest) {
     {
       title: "Near-best runs",
       class: "wide",
-      cell: (row) => row.range && rangeTrack(row, session.best),
+      cell: (row) => row.range && rangeTrack(row, !session.objectives && session.best),
     },
     { title: "Their range", class: "extent", cell: (row) => row.range && rangeText(row) },
     {
@@ -151,13 +157,14 @@ function rangeText({ parameter, range }) {
   return low === high ? low : `${low} to ${high}`;
 }
 
-function nearBestVerdict(session, { n_trials: total, n_used: used, threshold }) {
+function nearBestVerdict(session, aim, { n_trials: total, n_used: used, threshold }) {
   if (!total) return `${whyNoBest(session)}, so none is near the best.`;
-  const side = session.direction === "maximize" ? "at least" : "at most";
+  const side = aim.direction === "maximize" ? "at least" : "at most";
   return [
     h("strong", "Near-best "),
-    `${total === 1 ? "is" : "are"} the ${count(total, "feasible run")} with a value of ${side} ${number(threshold)}`,
+    `${total === 1 ? "is" : "are"} the ${count(total, "feasible run")} with ${aim.name ?? "a value"} of ${side} ${number(threshold)}`,
     used < total && `, of which ${whole(used)} were sampled`,
-    ": the line spans the bounds, solid is their middle half, and the tick is the best. A wide range shows that a parameter is not pinned down; a narrow one may only show where the search looked.",
+    `: the line spans the bounds, and solid is their middle half${aim.name ? "" : "; the tick is the best"}.`,
+    " A wide range shows that a parameter is not pinned down; a narrow one may only show where the search looked.",
   ];
 }

@@ -3,11 +3,12 @@
 import { h } from "../dom.js";
 import { count, number, padded } from "../format.js";
 import { boundOf, digitsFor, unitOfValue } from "../space.js";
-import { badge, table } from "../widgets.js";
+import { badge, button, table } from "../widgets.js";
+import { widenBounds } from "./continue.js";
 
 export const at = (unit) => `${(100 * unit).toFixed(2)}%`;
 
-export function pointTable(parameters, point, { compact = false } = {}) {
+export function pointTable(parameters, point, { compact = false, showsInitial = false } = {}) {
   const bound = (parameter) => boundOf(parameter, point[parameter.name]);
   const value = (parameter) => {
     const digits = parameter.type === "float" ? digitsFor(parameter, compact ? 1e-2 : 1e-4) : 15;
@@ -36,6 +37,12 @@ export function pointTable(parameters, point, { compact = false } = {}) {
   const columns = [
     { title: "Parameter", class: "label", cell: ({ name }) => h("span", { title: name }, name) },
     { title: "Value", class: "number", cell: value },
+    showsInitial &&
+      parameters.some(({ initial }) => initial != null) && {
+        title: "Initial",
+        class: "low",
+        cell: ({ initial }) => number(initial, 8),
+      },
     !compact && { title: "Low", class: "low", cell: end("low", 0) },
     { title: h("span", { class: !compact && "unseen" }, "Within bounds"), class: "wide", cell: track },
     !compact && { title: "High", class: "high", cell: end("high", -1) },
@@ -45,9 +52,13 @@ export function pointTable(parameters, point, { compact = false } = {}) {
   return table(columns.filter(Boolean), parameters, { rowClass, class: compact ? "compact" : "point" });
 }
 
-export function boundsNotice(parameters, point) {
-  const found = parameters.filter((parameter) => boundOf(parameter, point[parameter.name]));
+export const onBounds = (parameters, point) =>
+  parameters.filter((parameter) => boundOf(parameter, point[parameter.name]));
+
+export function boundsNotice(page, session) {
+  const found = onBounds(session.parameters, session.best.parameters);
   if (!found.length) return null;
   const subject = found.length === 1 ? `${found[0].name} sits` : `${found.length} parameters sit`;
-  return h("p.caution", `${subject} on a bound. A better value may lie beyond it.`);
+  const widen = button("Widen and continue", () => widenBounds(page, session, found), { class: "link" });
+  return h("p.caution", `${subject} on a bound. A better value may lie beyond it. `, widen);
 }

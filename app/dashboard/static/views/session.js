@@ -2,15 +2,19 @@
 
 import { convergence, sessionPath } from "../api.js";
 import { h, patch } from "../dom.js";
-import { count, duration, NONE, padded, whole } from "../format.js";
+import { downloadFrom } from "../files.js";
+import { capitalised, count, duration, NONE, padded, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
-import { deadEnd, stat } from "../widgets.js";
+import { blank, button, deadEnd, stat } from "../widgets.js";
 import { actionButtons } from "./actions.js";
+import { valueName } from "./aim.js";
 import { algorithmView } from "./algorithm.js";
 import { archiveView } from "./archive.js";
+import { fitView } from "./fit.js";
 import { overviewView } from "./overview.js";
 import { parametersView } from "./parameters.js";
 import {
+  bestName,
   bestValue,
   budgetMeter,
   description,
@@ -19,11 +23,15 @@ import {
   timeLeft,
   whyNoBest,
 } from "./summary.js";
+import { tradeOffView } from "./trade-off.js";
 import { bestView, trialView } from "./trial.js";
 import { workersView } from "./workers.js";
 
+// A label, the view, and for which sessions there is one.
 const TABS = new Map([
-  ["", ["Overview", overviewView]],
+  ["fit", ["Fit", fitView, (session) => session.series]],
+  ["trade-off", ["Trade-off", tradeOffView, (session) => session.objectives]],
+  ["overview", ["Overview", overviewView]],
   ["best", ["Best", bestView]],
   ["parameters", ["Parameters", parametersView]],
   ["algorithm", ["Algorithm", algorithmView]],
@@ -42,9 +50,11 @@ let lastSeen = null;
 
 export function sessionView(page) {
   const [, name, tab = ""] = page.path;
-  const view = tab === "trials" ? trialView : TABS.get(tab)?.[1];
-  if (!view) return deadEnd("There is no such page", "Check the address.");
+  if (tab && tab !== "trials" && !TABS.has(tab))
+    return deadEnd("There is no such page", "Check the address.");
   const [top, body] = [h("div.stack"), h("div")];
+  const tabs = h("nav.tabs", { "aria-label": "Views of the session" });
+  let shown;
   // What the frame shares with its view. It calls the `watchers` with any news, and `version` changes with each result.
   const live = {
     read: (rest, ...more) => page.read(sessionPath(name, rest), ...more),
@@ -60,8 +70,13 @@ export function sessionView(page) {
       return dispatchEvent(new Event("hashchange"));
     }
     lastSeen = Object.assign(live, { session, pace });
+    const wanted = tab || openingTab(session);
+    // The first results have shown that it is a calibration.
+    if (shown && shown !== wanted) return dispatchEvent(new Event("hashchange"));
+    shown = wanted;
+    patch(tabs, tabLinks(session, shown === "trials" ? "archive" : shown));
     patch(top, heading(page, session, pace), failureNotice(session), figures(session, pace));
-    if (isNew) body.append(view(page, live));
+    if (isNew) body.append(viewOf(shown, session)(page, live));
     live.watchers.forEach((watcher) => watcher());
   }
 
@@ -72,26 +87,50 @@ export function sessionView(page) {
 
   if (lastSeen?.session.name === name) draw(lastSeen);
   page.follow({ load, draw });
-  return h("div.stack", top, tabs(name, tab === "trials" ? "archive" : tab), body);
+  return h("div.stack", top, tabs, body);
 }
 
-function tabs(name, current) {
+function openingTab(session) {
+  if (session.objectives && session.best) return "trade-off";
+  return session.series?.has_observations && session.best ? "fit" : "overview";
+}
+
+function viewOf(tab, session) {
+  if (tab === "trials") return trialView;
+  const [label, view, suits] = TABS.get(tab);
+  // Series may be yet to come; objectives are not.
+  return !suits || suits(session) || tab === "fit"
+    ? view
+    : () => h("div.card", blank(`This session has no ${label} view.`));
+}
+
+function tabLinks(session, current) {
   const link = ([tab, [label]]) =>
     h(
       "a",
-      { href: sessionAddress(name, ...(tab ? [tab] : [])), "aria-current": tab === current && "page" },
-      label,
+      { href: sessionAddress(session.name, tab), "aria-current": tab === current && "page", "data-key": tab },
+      tab === "best" ? capitalised(bestName(session)) : label,
     );
-  return h("nav.tabs", { "aria-label": "Views of the session" }, [...TABS].map(link));
+  return [...TABS].filter(([, [, , suits]]) => !suits || suits(session)).map(link);
 }
 
 function heading(page, session, pace) {
+  const origin = session.continues && [
+    " · continues ",
+    h("a", { href: sessionAddress(session.continues) }, session.continues),
+  ];
   const title = h("div.titled", h("h1", session.name), statusBadge(session, pace));
   return h(
     "header.heading",
-    h("div", title, h("p.muted", description(session), session.noisy && " · noisy")),
-    page.canAct && h("div.tools", actionButtons(page, session)),
+    h("div", title, h("p.muted", description(session), session.noisy && " · noisy", origin)),
+    h("div.tools", reportButton(session), page.canAct && actionButtons(page, session)),
   );
+}
+
+function reportButton(session) {
+  const save = () => downloadFrom(session, "/report", `${session.name}-report.html`);
+  const attributes = { class: "download", "data-key": "report", title: "One file, to read offline or print" };
+  return session.counts.completed > 0 && button("Report", save, attributes);
 }
 
 function failureNotice(session) {
@@ -114,11 +153,22 @@ function figures(session, pace) {
   return h(
     "dl.stats",
     { "data-key": "figures" },
-    stat(
-      "Best value",
-      padded(bestValue(session), 6),
-      best ? [session.noisy && "estimated mean at ", trial] : whyNoBest(session),
-    ),
+    session.objectives
+      ? stat(
+          "On the front",
+          best && pace ? count(pace.n_on_front, "trial") : NONE,
+          best ? ["the compromise is ", trial] : whyNoBest(session),
+        )
+      : stat(
+          "Best value",
+          padded(bestValue(session), 6),
+          best
+            ? [
+                session.noisy ? "estimated mean at " : valueName(session) && `${valueName(session)} of `,
+                trial,
+              ]
+            : whyNoBest(session),
+        ),
     lastImprovement(session, pace),
     stat("Runs", runs, [
       budgetMeter(session),
@@ -129,7 +179,7 @@ function figures(session, pace) {
       pace ? whole(pace.active_workers) : NONE,
       mean != null && `${duration(mean)} a run`,
     ),
-    stat("Time left", timeLeft(pace), outlook(session, pace)),
+    stat("Time left", timeLeft(pace), whyThatTime(session, pace)),
   );
 }
 
@@ -141,7 +191,7 @@ function lastImprovement(session, pace) {
   return stat("Last improved", value, `at run ${whole(run)}${session.noisy ? ", by single runs" : ""}`);
 }
 
-function outlook(session, pace) {
+function whyThatTime(session, pace) {
   if (session.status === "finished")
     return STOP_REASONS[session.stop_reason] ?? `ended: ${session.stop_reason}`;
   if (session.status === "paused") return "paused";

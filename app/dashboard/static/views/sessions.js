@@ -2,10 +2,19 @@
 
 import { BASE, convergence } from "../api.js";
 import { h, patch } from "../dom.js";
-import { ago, moment, NONE, padded, whole } from "../format.js";
+import { ago, moment, NONE, whole } from "../format.js";
 import { address, sessionAddress } from "../page.js";
 import { blank, options, pager, pageStart, searchBox, table } from "../widgets.js";
-import { bestValue, budgetMeter, command, description, runsDone, statusBadge, timeLeft } from "./summary.js";
+import {
+  bestText,
+  bestValue,
+  budgetMeter,
+  command,
+  description,
+  runsDone,
+  statusBadge,
+  timeLeft,
+} from "./summary.js";
 
 const PAGE_SIZE = 25;
 const LINE = { width: 120, height: 28, margin: 3, points: 60 };
@@ -147,7 +156,7 @@ function columns(page, lines) {
       cell: (session) => statusBadge(session, line(session)),
     },
     { title: "Runs", sort: "-progress", class: "runs", cell: progress },
-    { title: "Best value", sort: "best", class: "best", cell: (session) => padded(bestValue(session)) },
+    { title: "Best value", sort: "best", class: "best", cell: (session) => bestText(session) },
     { title: "Convergence", class: "line", cell: (session) => convergenceLine(line(session)) },
     {
       title: "Workers",

@@ -4,12 +4,13 @@ import { axis, bottomAxis, Chart } from "../charts/chart.js";
 import { Zoom } from "../charts/zoom.js";
 import { h, patch } from "../dom.js";
 import { copy, delimited, download } from "../files.js";
-import { duration, moment, NONE, number, whole } from "../format.js";
-import { sessionAddress } from "../page.js";
-import { badge, blank, button, card, note, table } from "../widgets.js";
+import { capitalised, duration, moment, number, whole } from "../format.js";
+import { address, sessionAddress } from "../page.js";
+import { badge, blank, button, card, facts, note } from "../widgets.js";
 import { queuePoint } from "./actions.js";
+import { constraintsCard, metricsCard } from "./outcome.js";
 import { boundsNotice, pointTable } from "./point.js";
-import { trialBadge, whyNoBest } from "./summary.js";
+import { bestName, modelBadge, trialBadge, whyNoBest } from "./summary.js";
 
 export const bestView = (page, live) => detail(page, live, () => live.session.best?.id, false);
 export const trialView = (page, live) => detail(page, live, () => encodeURIComponent(page.path[3]), true);
@@ -22,17 +23,14 @@ function detail(page, live, trialId, isFromArchive) {
   const mayChange = () => trial?.state !== "completed";
 
   function draw() {
-    residuals.show(trial?.residuals);
+    // With series, the Fit view has the errors in their own units.
+    residuals.show(trial?.has_series ? null : trial?.residuals);
     if (!trial) return patch(content, h("div.card", blank(`${whyNoBest(live.session)}.`)));
     patch(
       content,
       isFromArchive && heading(live.session, trial),
       trial.error && h("div.alert", h("strong", "The run failed."), h("pre", trial.error)),
-      h(
-        "div.split",
-        parametersCard(page, live.session, trial),
-        h("div.stack", resultCards(live.session, trial)),
-      ),
+      h("div.split", parametersCard(page, live.session, trial), h("div.stack", resultCards(live, trial))),
     );
   }
 
@@ -60,7 +58,7 @@ function heading(session, trial) {
       "div.titled",
       h("h2", `Trial ${trial.id}`),
       trialBadge(trial),
-      session.best?.id === trial.id && badge("best"),
+      session.best?.id === trial.id && badge("best", capitalised(bestName(session))),
     ),
     h("div.tools", link("Previous", trial.id - 1), link("Next", trial.id + 1)),
   );
@@ -89,44 +87,34 @@ function parametersCard(page, session, trial) {
     "Parameters",
     tools,
     pointTable(session.parameters, trial.parameters),
-    session.best?.id === trial.id && boundsNotice(session.parameters, trial.parameters),
+    session.best?.id === trial.id && boundsNotice(page, session),
     trial.suggested_parameters && note("As really run. The worker rounded or changed the suggested values."),
   );
 }
 
-function resultCards(session, trial) {
+function resultCards({ session, pace }, trial) {
   const estimate = session.best?.id === trial.id ? session.best.estimated_value : null;
-  const facts = [
-    ["Value", h("strong", number(trial.value, 10))],
+  const aims = Object.keys(session.objectives ?? {}).map((name) => [name, trial.metrics[name]]);
+  const pairs = [
+    ...(aims.length ? aims : [["Value", trial.value]]).map(([name, value]) => [
+      name,
+      h("strong", number(value, 10)),
+    ]),
     estimate != null && ["Estimated mean", number(estimate, 6)],
     ["Trial", trial.id],
     ["Origin", trial.origin],
     trial.worker && ["Worker", trial.worker],
+    trial.model && ["Model version", [modelBadge(trial, pace), " ", h("code", trial.model)]],
     trial.attempt > 1 && ["Attempt", trial.attempt],
     trial.started_at && !trial.finished_at && ["Started", moment(trial.started_at)],
     trial.finished_at && ["Ended", moment(trial.finished_at)],
     trial.run_seconds != null && ["Run time", duration(trial.run_seconds)],
     trial.lease_expires_at && ["Lease ends", moment(trial.lease_expires_at)],
   ];
-  const list = (pairs) =>
-    h(
-      "dl.facts",
-      pairs.filter(Boolean).map(([label, value]) => [h("dt", label), h("dd", value)]),
-    );
-  const metrics = Object.entries(trial.metrics).map(([name, value]) => [name, number(value, 6)]);
-  const constraints = Object.entries(trial.constraints);
-  const verdict = ([, value]) =>
-    value === null ? NONE : value <= 0 ? badge("completed", "Met") : badge("failed", "Broken");
-  const columns = [
-    { title: "Name", class: "label", cell: ([name]) => name },
-    { title: "Met if ≤ 0", class: "number", cell: ([, value]) => number(value) },
-    { title: h("span.unseen", "Verdict"), class: "number", cell: verdict },
-  ];
-  return [
-    card("Result", null, list(facts)),
-    metrics.length > 0 && card("Metrics", null, list(metrics)),
-    constraints.length > 0 && card("Constraints", null, table(columns, constraints)),
-  ];
+  const seeFit =
+    trial.has_series &&
+    h("a", { href: address(["sessions", session.name, "fit"], { trial: trial.id }) }, "See its fit");
+  return [card("Result", seeFit, facts(pairs)), constraintsCard(session, trial), metricsCard(trial)];
 }
 
 function residualsCard(page) {

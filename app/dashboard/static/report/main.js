@@ -1,0 +1,111 @@
+// The report: the dashboard's views and a few pages of text, as one document.
+
+import { PERIOD_LABELS } from "../charts/series.js";
+import { h } from "../dom.js";
+import { count } from "../format.js";
+import { isObserved } from "../views/fit-choice.js";
+import { fitPlotsCard, scoredPeriods } from "../views/fit-plots.js";
+import { scoresCard } from "../views/fit-scores.js";
+import { hydrographCard } from "../views/hydrograph.js";
+import { importanceCard } from "../views/importance.js";
+import { constraintsCard, metricsCard } from "../views/outcome.js";
+import { progressCard } from "../views/progress.js";
+import { tradeOffView } from "../views/trade-off.js";
+import { button, note } from "../widgets.js";
+import { basisPart, parametersPart } from "./problem.js";
+import { about, allDrawn, live, recorded, RecordedPage } from "./recording.js";
+import { repeatPart, signatures } from "./repeat.js";
+import { summaryPart, titleBlock } from "./summary.js";
+
+const { session } = live;
+const fit = about.drawn_series.length ? recorded(`/trials/${session.best.id}/fit`) : null;
+const page = (settings) => new RecordedPage(settings);
+
+function seriesPart(series) {
+  const settings = { series: series.name };
+  const [from, to] = series.peak_window ?? [];
+  const periods = scoredPeriods(series);
+  const hasLowFlows =
+    from &&
+    recorded(`/trials/${fit.trial}/hydrograph`, settings)[
+      isObserved(series) ? "observed" : "simulated"
+    ].every((value) => value >= 0);
+  const plots = (period) =>
+    fitPlotsCard(
+      page({ ...settings, period }),
+      live,
+      period ? `In the ${PERIOD_LABELS[period].toLowerCase()} period` : "Distribution",
+    );
+  return [
+    hydrographCard(page(settings), live),
+    hasLowFlows &&
+      hydrographCard(page({ ...settings, scale: "log" }), live, {
+        title: "Low values, on a logarithmic axis",
+        hasErrors: false,
+      }),
+    from &&
+      hydrographCard(page({ ...settings, from, to }), live, {
+        title: "Around the largest value",
+        hasErrors: false,
+      }),
+    periods.length ? periods.map(plots) : plots(null),
+  ];
+}
+
+function seriesParts() {
+  const drawn = about.drawn_series.map((name) => fit.series.find((series) => series.name === name));
+  const rest = fit ? fit.series.length - drawn.length : 0;
+  const left =
+    rest > 0 &&
+    note(`The plots of ${count(rest, "further series").replace(/ss$/, "s")} are in the dashboard.`);
+  return drawn.map((series, place) => [
+    `${isObserved(series) ? "Fit" : "Series"}: ${series.name}`,
+    [seriesPart(series), place === drawn.length - 1 && left],
+  ]);
+}
+
+function firstLook() {
+  const series = fit?.series.find(({ name }) => name === about.drawn_series[0]);
+  // A shorter series has only one hydrograph, and that comes soon enough.
+  return series?.peak_window && hydrographCard(page({ series: series.name }), live, { hasErrors: false });
+}
+
+function resultPart() {
+  const isScored = fit?.series.some(isObserved);
+  return [
+    isScored && scoresCard(page(), live),
+    constraintsCard(session, session.best),
+    metricsCard(session.best, { withScores: !isScored }),
+  ];
+}
+
+function parts() {
+  const { best, objectives } = session;
+  const isPosterior = session.algorithm.name === "posterior";
+  return [
+    ["Summary", [summaryPart(live, fit), !objectives && firstLook()]],
+    [
+      fit?.series.some(isObserved) ? "What was calibrated against what" : "What was optimized",
+      basisPart(session, fit),
+    ],
+    objectives && ["Trade-off", tradeOffView(page(), live)],
+    [objectives ? "Parameters of the compromise" : "Parameters", parametersPart(session)],
+    best && [objectives ? "Results of the compromise" : "Results", resultPart()],
+    ...seriesParts(),
+    best && !objectives && ["Which parameters matter", importanceCard(page(), live)],
+    !objectives && live.pace.n_results > 0 && ["Convergence", progressCard(page(), live)],
+    ["To repeat it", repeatPart(live)],
+  ].filter((part) => part && [part[1]].flat(Infinity).some(Boolean));
+}
+
+const section = ([title, content], place) =>
+  h("section.part", h("h2", h("span.place", place + 1), title), h("div.stack", content));
+
+document.querySelector("main").replaceChildren(
+  button("Print", () => print(), { class: "print" }),
+  titleBlock(session, fit),
+  ...parts().map(section),
+  signatures(),
+);
+live.watchers.forEach((watcher) => watcher());
+allDrawn().then(() => requestAnimationFrame(() => (document.body.dataset.drawn = "")));

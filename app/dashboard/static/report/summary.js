@@ -1,0 +1,168 @@
+// The report's opening: what was found, and what a reader must know before relying on it.
+
+import { spanText } from "../charts/series.js";
+import { h } from "../dom.js";
+import { count, day, listed, number, padded, percent, whole } from "../format.js";
+import { scoreLabel, scoreText } from "../scores.js";
+import { boundOf } from "../space.js";
+import { isObserved } from "../views/fit-choice.js";
+import { onBounds } from "../views/point.js";
+import { aimText, bestValue, runsDone, whyNoBest } from "../views/summary.js";
+import { stat } from "../widgets.js";
+import { about, recorded } from "./recording.js";
+
+// A fall of an efficiency from calibration to validation that deserves a remark.
+const NOTABLE_FALL = 0.1;
+const NOTABLE_FAILURES = 0.1;
+const MOST_NAMES = 8;
+
+export function titleBlock(session, fit) {
+  const kind =
+    fit?.series.some(isObserved) || session.series?.has_observations ? "Calibration" : "Optimization";
+  return h(
+    "header.title",
+    h("p.kind", `${kind} report`),
+    h("h1", session.name),
+    h("p.muted", `${day(about.made_at)} · Thalweg ${about.versions.Thalweg}`),
+  );
+}
+
+/** The score that the series are judged by, and all scores of the whole by period. */
+function headline(fit) {
+  const observed = fit?.series.filter(isObserved) ?? [];
+  if (!observed.length) return null;
+  const own = Object.fromEntries(observed[0].periods.map(({ name, scores }) => [name, scores]));
+  const { calibration = {}, validation = {} } = fit.series.length > 1 ? fit.overall : own;
+  const score = [observed[0].score, "nse", "rmse"].find((name) => name in calibration);
+  return score && { score, calibration, validation, observed };
+}
+
+export function summaryPart({ session, pace }, fit) {
+  const scores = headline(fit);
+  const points = cautions(session, pace, scores);
+  return [
+    h("p", opening(session, pace, scores)),
+    session.best && h("dl.stats", keyFigures(session, pace, scores)),
+    points.length > 0 &&
+      h(
+        "div.cautions",
+        h("h3", "Points to note"),
+        h(
+          "ul",
+          points.map((point) => h("li", point)),
+        ),
+      ),
+  ];
+}
+
+function opening(session, pace, scores) {
+  const { best, counts, objectives, parameters } = session;
+  const carried =
+    counts.imported > 0 &&
+    `, with ${whole(counts.imported)} more from ${session.continues ?? "earlier work"}`;
+  const effort = [
+    `${count(parameters.length, "parameter")} ${parameters.length === 1 ? "was" : "were"} searched in ${count(runsDone(session), "model run")}`,
+    carried,
+    ". ",
+  ];
+  if (!best) return [effort, `${whyNoBest(session)}, so there is no result.`];
+  if (objectives) {
+    const front = `The aim was to ${listed(aimText(session).split(", "))}. The front of the best trade-offs has ${count(pace.n_on_front, "trial")}.`;
+    return [
+      effort,
+      `${front} This report gives trial ${best.id} in full: the compromise, whose largest shortfall from the best of any objective is least.`,
+    ];
+  }
+  if (!scores) {
+    const met = Object.keys(best.constraints).length ? " that meets every constraint" : "";
+    return [effort, `The best run${met} is trial ${best.id}, with a value of ${number(best.value, 7)}.`];
+  }
+  const { score, calibration, validation, observed } = scores;
+  const span = (name) => {
+    const period =
+      observed.length === 1 &&
+      observed[0].axis === "dates" &&
+      observed[0].periods.find((each) => each.name === name);
+    return period ? ` (${spanText(observed[0], period)})` : "";
+  };
+  const over = observed.length > 1 ? ` over ${whole(observed.length)} series` : ` at ${observed[0].name}`;
+  return [
+    effort,
+    `The best is trial ${best.id}. Its ${scoreLabel(score)}${over} is ${scoreText(score, calibration[score])} in calibration${span("calibration")}`,
+    score in validation &&
+      ` and ${scoreText(score, validation[score])} in validation${span("validation")}, which the search did not see`,
+    ".",
+  ];
+}
+
+function keyFigures(session, pace, scores) {
+  const { best, objectives } = session;
+  if (objectives)
+    return Object.keys(objectives).map((name) => stat(name, padded(best.metrics[name]), "at the compromise"));
+  if (!scores) {
+    const run = pace.improvements.run.at(-1);
+    return [
+      stat(
+        "Best value",
+        padded(bestValue(session), 6),
+        session.noisy ? "estimated mean" : `trial ${best.id}`,
+      ),
+      stat("Last improved", `run ${whole(run)}`, `of ${whole(pace.n_results)}`),
+    ];
+  }
+  const names = [...new Set([scores.score, "nse", "kge", "pbias", "r2"])].filter(
+    (name) => name in scores.calibration,
+  );
+  const text = (name, value) => `${scoreText(name, value)}${name === "pbias" ? "%" : ""}`;
+  const figure = (name) =>
+    stat(
+      scoreLabel(name),
+      text(name, scores.calibration[name]),
+      name in scores.validation && `${text(name, scores.validation[name])} in validation`,
+    );
+  return names.slice(0, 4).map(figure);
+}
+
+function cautions(session, pace, scores) {
+  const { best, counts } = session;
+  const { verdict, sentence } = recorded("/outlook");
+  return [
+    session.status !== "finished" &&
+      `The search is not finished: ${whole(runsDone(session))} of its ${count(session.budget, "run")} are done.`,
+    best && boundsCaution(session),
+    scores && validationCaution(scores),
+    verdict === "improving" && sentence,
+    pace.models.length > 1 &&
+      `The model's files changed during the search, so its runs come from ${pace.models.length} versions and may not be comparable.${
+        best?.model ? ` Trial ${best.id} ran on version ${pace.models.indexOf(best.model) + 1}.` : ""
+      }`,
+    counts.failed >= NOTABLE_FAILURES * Math.max(pace.n_results, 1) &&
+      `${count(counts.failed, "run")} failed, ${percent(counts.failed / pace.n_results)} of all.`,
+    session.noisy &&
+      best &&
+      `The model is noisy. The mean at the best point is estimated as ${number(best.estimated_value, 6)}; other figures are those of one run.`,
+  ].filter(Boolean);
+}
+
+function boundsCaution({ parameters, best }) {
+  const found = onBounds(parameters, best.parameters);
+  const names = found
+    .slice(0, MOST_NAMES)
+    .map((each) => `${each.name} (${boundOf(each, best.parameters[each.name])})`);
+  if (found.length > MOST_NAMES) names.push(`${found.length - MOST_NAMES} more`);
+  return (
+    found.length > 0 &&
+    `${count(found.length, "parameter")} ended on a bound: ${listed(names)}. A better value may lie beyond it.`
+  );
+}
+
+function validationCaution({ score, calibration, validation }) {
+  if (!Object.keys(validation).length)
+    return "No observations were held back for validation, so the scores say how well the model was fitted, not how well it predicts.";
+  const name = /nse|kge|r2/.test(score) ? score : "nse";
+  const fall = calibration[name] - validation[name];
+  return (
+    fall > NOTABLE_FALL &&
+    `${scoreLabel(name)} is ${fall.toFixed(2)} lower in validation than in calibration. Expect the validation figure of predictions.`
+  );
+}
