@@ -169,10 +169,9 @@ def _import(base: Path, source: str) -> ModuleType:
         )
     # As when run as a script, the file can import its neighbours.
     extra = [base / entry for entry in os.environ.get("PYTHONPATH", "").split(os.pathsep) if entry]
-    folders = [path.parent if is_file else base, *extra, base]
-    sys.path[:0] = map(str, folders[:-1])
-    sys.path.append(str(base))
-    _prefer_own_app(folders)
+    folder = path.parent if is_file else base
+    sys.path[:] = [*map(str, [folder, *extra]), *sys.path, str(base)]
+    _prefer_own_app([folder, base, *extra])
     if not is_file:
         return importlib.import_module(source)
     return _load(path, f"_study_{path.stem}" if path.stem in sys.modules else path.stem)
@@ -183,7 +182,7 @@ def _prefer_own_app(folders: list[Path]) -> None:
     from importlib.machinery import PathFinder
     from importlib.util import module_from_spec
 
-    spec = PathFinder.find_spec("app", list(map(str, folders)))
+    spec = next(filter(None, (PathFinder.find_spec("app", [str(folder)]) for folder in folders)), None)
     if spec and not spec.has_location:
         spec.submodule_search_locations = list(spec.submodule_search_locations or ())
         sys.modules["app"] = module_from_spec(spec)

@@ -1,6 +1,6 @@
 """Reads one table of a study file, so that every mistake is reported with its key and the likely fix.
 
-Written by hand because importing pydantic would be most of a worker's start-up time.
+It is not a pydantic model, since which keys a table takes depends on its other keys and on the model's files.
 """
 
 from __future__ import annotations
