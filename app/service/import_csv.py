@@ -113,7 +113,7 @@ def _require_same_fixed_values(table: Table, columns: Columns, fixed: Mapping[st
         for text in set(table.texts(columns.fixed[name])) - {""}:
             if spellings.meant_by(text) != value:
                 raise FormatError(
-                    f"{table.name}: these runs had {name} fixed at {quoted(text)}, and the session has {value!r}"
+                    f"{table.name}: its runs had {name} fixed at {quoted(text)}, not at {value!r}"
                 )
 
 
