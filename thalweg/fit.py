@@ -173,6 +173,12 @@ def metric_names(gauges: Iterable[str], *, validated: bool) -> list[str]:
     return [prefix + name for prefix in prefixes for name in (*SCORE_NAMES, *by_gauge)]
 
 
+def best_direction(metric: str) -> str | None:
+    """For a score, or one gauge's or group's. None for those that are best at zero."""
+    name = next(name for name in (PHI, *SCORE_NAMES) if f"{metric}_".startswith(f"{name}_"))
+    return "minimize" if name == PHI else SCORES[name].direction if name in SCORES else None
+
+
 def metrics(series: SeriesByName) -> dict[str, float]:
     """The gauges' weighted mean of each score, such as `nse` and `validation_nse`, and `nse_outlet`."""
     is_validated = any("validation" in periods(one) for one in series.values())

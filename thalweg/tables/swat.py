@@ -69,7 +69,7 @@ def _dated(columns: list[str], rows: list[Row], step: int) -> tuple[list[str], l
     if all(number <= _LONGEST_YEAR for number in steps):
         return [*columns, "JDAY"], [Row(row.line, [*row.cells, row.cells[step]]) for row in rows]
     if all(number > _LONGEST_YEAR for number in steps):
-        return [*columns, "YR"], [Row(row.line, [*row.cells, row.cells[step]]) for row in rows]
+        return [*columns[:step], "YR", *columns[step + 1 :]], rows
     months, year = [], ""
     for row, number in zip(rows[::-1], steps[::-1], strict=True):
         if number > _LONGEST_YEAR:

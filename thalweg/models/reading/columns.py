@@ -2,37 +2,43 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from thalweg.errors import FormatError
-from thalweg.models.run import Series
+from thalweg.models.reading import marks
+from thalweg.models.reading.marks import missing_codes
+from thalweg.models.reading.record import Record
 from thalweg.models.section import Section
-from thalweg.tables import Table, read_table
-from thalweg.tables.dates import ORDERS, parse_date
+from thalweg.models.workspace import find_path
+from thalweg.tables import Table, read_table, swat
+from thalweg.tables.dates import ORDERS
 from thalweg.tables.layout import fold
 from thalweg.tables.numbers import not_a_number, plain_number
+from thalweg.tables.stamps import DATE_NAMES, Stamps, read_stamps
 from thalweg.tables.table import Column
+from thalweg.tables.text import decode, read_bytes
+from thalweg.tables.zones import localized, named_zone
+
+__all__ = ["DATE_KEYS", "FILE_KEYS", "KEYS", "ColumnSpec", "column_of", "file_options", "missing_codes"]
 
 FILE_KEYS = ("encoding", "separator", "decimal")
-KEYS = ("where", "missing", *FILE_KEYS)
-DATE_KEYS = ("date", "date_order", "date_format")
+KEYS = ("where", "sheet", "place", *marks.KEYS, *FILE_KEYS)
+DATE_KEYS = ("date", "date_order", "date_format", "first_year")
 
-_DATE_NAMES = ("date", "datetime", "timestamp", "time", "datum", "fecha")
+_UNIT = re.compile(r"[(\[]([^()\[\]]{1,12})[)\]]$|(?<=[A-Z])(cms|mm)$")
 
 
 def column_of(section: Section, key: str, item: object) -> Column:
     if not isinstance(item, str) and type(item) is not int:
         raise section.error(key, f"cannot be {item!r:.60}", "Give a column's name, or its position from 1.")
     return item
-
-
-def missing_codes(section: Section) -> list[float | str]:
-    if not all(type(code) in (str, int, float) for code in section.items("missing")):
-        raise section.error("missing", "must list numbers or texts", "Write missing = [-9999].")
-    return section.items("missing")
 
 
 def file_options(section: Section) -> dict[str, str | None]:
@@ -57,13 +63,17 @@ class ColumnSpec:
         self._date = [column_of(section, "date", item) for item in section.items("date")]
         self._order = section.choice("date_order", ORDERS, "") or None
         self._format = section.text("date_format", "") or None
+        self._first_year = section.integer("first_year", 0, least=1)
+        self._zone = section.text("time_zone", "")
         self._where = dict(section.section("where").table)
+        self._place = [column_of(section, "place", item) for item in section.items("place")]
+        self.sheet = column_of(section, "sheet", section.table["sheet"]) if "sheet" in section else None
         self.missing = missing_codes(section)
         self.options = file_options(section)
 
     def load(self, source: Path | bytes, name: str, *, dated: bool) -> Table:
-        dates = self._date or (_DATE_NAMES if dated else ())
-        names = [column for column in (self.column, *dates, *self._where) if isinstance(column, str)]
+        dates = self._date or (DATE_NAMES if dated and not self._place else ())
+        names = [one for one in (self.column, *self._place, *dates, *self._where) if isinstance(one, str)]
         encoding, separator, decimal = (self.options[key] for key in FILE_KEYS)
         words = [str(word) for word in self._where.values()]
         return read_table(
@@ -74,6 +84,7 @@ class ColumnSpec:
             encoding=encoding,
             separator=separator,
             decimal=decimal,
+            sheet=self.sheet,
         )
 
     def select(self, table: Table) -> Table:
@@ -98,44 +109,50 @@ class ColumnSpec:
             raise FormatError(f"{table.where(row, self.column)}: {problem}")
         return numbers
 
-    def series(self, table: Table, *, dated: bool) -> Series:
-        origin = f"{table.name}, column {self.column!r}"
-        return Series(origin, self.finite_numbers(table), self.times(table) if dated else None)
+    def record(self, table: Table, values: Sequence[float], *, dated: bool, folder: Path) -> Record:
+        """`folder` holds the file, and for SWAT's the settings that date it."""
+        unit = _UNIT.search(table.columns[table.index(self.column)])
+        record = Record(
+            f"{table.name}, column {self.column!r}",
+            values,
+            labels=list(map(", ".join, zip(*map(table.texts, self._place), strict=True))) or None,
+            unit=unit[unit.lastindex or 0] if unit else "",
+            locate=lambda row: table.where(row, self.column),
+        )
+        if self._place or not dated:
+            return record
+        stamps = read_stamps(
+            table, self._date, self._order, self._format, lambda: self._first_year or _swat_year(folder)
+        )
+        self._refuse_repeats(table, stamps)
+        # Raven counts the days since the start beside its dates.
+        is_raven = [fold(name) for name in table.columns[:3]] == ["time", "date", "hour"]
+        has_initial_row = is_raven and plain_number(table.texts(1)[0]) == 0
+        return replace(record, times=stamps.times, notation=stamps.notation, has_initial_row=has_initial_row)
 
-    def times(self, table: Table) -> Sequence[datetime] | Sequence[float]:
-        """Dates or, where the column holds plain numbers, model times. None may come twice."""
-        columns = self._date or _date_columns(table)
-        first = table.texts(columns[0])[0]
-        is_numeric = plain_number(first.replace(",", ".")) is not None and parse_date(first, "ymd") is None
-        times: Sequence[datetime] | Sequence[float]
-        if is_numeric and len(columns) == 1 and not self._format:
-            times = table.numbers(columns[0])
-            if gaps := [row for row, time in enumerate(times) if not math.isfinite(time)]:
-                raise FormatError(f"{table.where(gaps[0], columns[0])}: the time is missing")
-        else:
-            times = table.dates(columns, self._order, self._format)
-        if len(set(times)) < len(times):
-            first_rows: dict[object, int] = {}
-            row = next(row for row, time in enumerate(times) if first_rows.setdefault(time, row) != row)
-            earlier = table.lines[first_rows[times[row]]]
-            raise FormatError(
-                f"{table.where(row, columns[0])}: {times[row]} is also on line {earlier}; "
-                "remove one, or pick one station's rows with where"
-            )
-        return times
+    def _refuse_repeats(self, table: Table, stamps: Stamps) -> None:
+        times: Sequence[Any] = stamps.times
+        if len(set(times)) == len(times):
+            return
+        is_clock = isinstance(times[0], datetime) and not times[0].tzinfo
+        if is_clock and self._zone and (zone := named_zone(self._zone)):
+            times = localized(times, zone)
+        first_rows: dict[object, int] = {}
+        for row, time in enumerate(times):
+            if (first := first_rows.setdefault(time, row)) != row:
+                fix = "remove one, or pick one station's rows with where"
+                if is_clock and 0 < time.hour < 4 and time.month in (3, 4, 9, 10, 11) and not self._zone:
+                    fix += '. If the clocks went back then, name the place, like time_zone = "America/Denver"'
+                elif is_clock and not (time.hour or time.minute) and not self._date:
+                    fix += ". If the time of day is in another column, state date = [the day's, the time's]"
+                where = table.where(row, stamps.columns[0])
+                raise FormatError(f"{where}: {time} is also on line {table.lines[first]}; {fix}")
 
 
-def _date_columns(table: Table) -> list[Column]:
-    if all(name in table for name in ("year", "month", "day")) and "date" not in table:
-        return [name for name in ("year", "month", "day", "hour", "minute") if name in table]
-    if (
-        "date" in table
-        and "time" in table
-        and ":" in table.texts("time")[0]
-        and ":" not in table.texts("date")[0]
-    ):
-        return ["date", "time"]
-    return [next((name for name in _DATE_NAMES if name in table), 1)]
+def _swat_year(folder: Path) -> int | None:
+    with contextlib.suppress(FormatError):
+        return swat.first_printed_year(decode(read_bytes(find_path(folder, "file.cio"), ""), ""))
+    return None
 
 
 def _is_same(cell: str, wanted: object) -> bool:

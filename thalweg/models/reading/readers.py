@@ -7,16 +7,20 @@ import json
 import math
 import re
 import warnings
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
+from pathlib import Path
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError
 from thalweg.models.formulas import Formula
-from thalweg.models.reading import columns
+from thalweg.models.reading import columns, marks, netcdf
+from thalweg.models.reading.record import Record
 from thalweg.models.run import STDOUT, Program, Reader, Run, Series, Setup
 from thalweg.models.section import Section, suggestion
 from thalweg.models.workspace import find_path
+from thalweg.tables import Table
 from thalweg.tables.numbers import finite_number
 from thalweg.tables.text import decode, quoted, read_bytes, read_tail
 
@@ -26,8 +30,9 @@ OBSERVATIONS = "observations"
 _TAIL_BYTES = 32_000_000
 _REGEX_SECONDS = 120
 _STANDARD_OUTPUT = "standard output"
-_SELECTORS = ("json", "regex", "column", "formula", "observation")
+_SELECTORS = ("json", "regex", "column", "variable", "formula", "observation")
 _SHAPING_KEYS = ("reduce", "row", "rows", "factor")
+_OF_FORM = ("rows", "real", "missing", *columns.FILE_KEYS)
 _JSON_STEP = re.compile(r"\[(-?\d{1,9})\]|([^.\[\]]+)")
 
 
@@ -63,6 +68,24 @@ _REDUCTIONS: dict[str, Callable[[Series], float]] = {
     "mean": lambda series: sum(series.values) / len(series.values),
     "integral": _integral,
 }
+_OF_ALL = ("sum", "mean", "integral")
+
+
+def in_words(item: object) -> str:
+    """A value of the study, spelled the same whatever its order of keys, and 2 like 2.0."""
+    if isinstance(item, Mapping):
+        return "{ " + ", ".join(f"{key} = {in_words(item[key])}" for key in sorted(item)) + " }"
+    if isinstance(item, list):
+        return f"[{', '.join(map(in_words, item))}]"
+    return f"{item:.15g}" if isinstance(item, float) else " ".join(str(item).split())
+
+
+def described(section: Section, without: Collection[str] = ()) -> str:
+    """What a table of the study reads, leaving out what only concerns a file's form or a check on it."""
+    table = {key: item for key, item in section.table.items() if key not in (*_OF_FORM, *without)}
+    if "file" in table:
+        table["file"] = str(table["file"]).replace("\\", "/").removeprefix("./")
+    return ", ".join(f"{key} = {in_words(table[key])}" for key in sorted(table))
 
 
 class OutputFile:
@@ -72,13 +95,15 @@ class OutputFile:
         self._relative = setup.workspace.output(section, "file") if "file" in section else STDOUT
         self.name = _STANDARD_OUTPUT if self._relative == STDOUT else self._relative
 
+    def path(self, run: Run) -> Path:
+        if not (path := find_path(run.folder, self._relative)).exists():
+            raise FormatError(f"the run did not write {self.name}")
+        return path
+
     def data(self, run: Run) -> bytes:
         key = "data", self._relative
         if key not in run.found:
-            path = find_path(run.folder, self._relative)
-            if not path.exists():
-                raise FormatError(f"the run did not write {self.name}")
-            run.found[key] = read_bytes(path, self.name, MAX_OUTPUT_BYTES)
+            run.found[key] = read_bytes(self.path(run), self.name, MAX_OUTPUT_BYTES)
         return run.found[key]
 
     def text(self, run: Run) -> str:
@@ -135,43 +160,61 @@ class Readers:
         selectors = [*_SELECTORS, *([self._kind] if self._program.reader_keys else [])]
         return section.one_of(*selectors) if any(key in section for key in selectors) else None
 
-    def series(self, section: Section, also: Sequence[str] = (), *, dated: bool = False) -> Reader:
-        """All the numbers that the table points at. `also` are the caller's own keys."""
+    def record(
+        self,
+        section: Section,
+        also: Sequence[str] = (),
+        *,
+        dated: bool = False,
+        has_gaps: bool = False,
+        at: tuple[Table, list[str]] | None = None,
+    ) -> Callable[[Run], Record]:
+        """All the numbers that the table points at, as written. `also` are the caller's own keys.
+
+        A model known by name is asked `at` the places of a table, which have these labels.
+        """
         selector = self.selector(section)
         own_keys = {
             "json": ("file",),
             "regex": ("file",),
             "column": ("file", *columns.KEYS, *columns.DATE_KEYS),
+            "variable": ("file", *netcdf.KEYS),
             self._kind: self._program.reader_keys,
             None: ("file", *_SELECTORS, *([self._kind] if self._program.reader_keys else [])),
         }.get(selector, ())
-        section.allow(*filter(None, [selector]), *own_keys, "rows", "factor", *also)
+        section.allow(*filter(None, [selector]), *own_keys, "rows", "factor", "real", *also)
         if (
-            selector in ("json", "regex", "column", None)
+            selector in ("json", "regex", "column", "variable", None)
             and self._kind != "command"
             and "file" not in section
         ):
             raise section.error(
                 "", "does not say what to read", f'Ask the model by name: {self._kind} = "...".'
             )
-        read = self._unshaped(section, selector, dated)
-        rows, factor = section.integer("rows", 0, least=1), section.number("factor", 1.0)
+        if at and selector == self._kind:
+            read = self._program.reader_at(section, *at)
+        else:
+            read = self._unshaped(section, selector, dated, has_gaps)
+        rows = section.integer("rows", 0, least=1)
 
-        def shaped(run: Run) -> Series:
-            series = read(run)
+        def whole(run: Run) -> Record:
+            series = Record.of(read(run))
             if not series.values or (rows and len(series.values) != rows):
                 raise FormatError(
                     f"{series.origin} has {len(series.values)} values, not {rows or 'one or more'}"
                 )
-            values = [value * factor for value in series.values]
-            if not all(map(math.isfinite, values)):
-                position = next(n for n, value in enumerate(values) if not math.isfinite(value))
-                raise FormatError(f"{series.origin}: value {position + 1} is {values[position]}")
-            return Series(series.origin, values, series.times)
+            if not has_gaps and not all(map(math.isfinite, series.values)):
+                position = next(n for n, value in enumerate(series.values) if not math.isfinite(value))
+                raise FormatError(f"{series.where(position)} is {series.values[position]}")
+            return series
 
-        return shaped
+        return whole
 
-    def _unshaped(self, section: Section, selector: str | None, dated: bool) -> Reader:
+    def residuals(self, section: Section) -> Callable[[Run], list[float]]:
+        read, factor = self.record(section), section.number("factor", 1.0)
+        return lambda run: [factor * value for value in read(run).values]
+
+    def _unshaped(self, section: Section, selector: str | None, dated: bool, has_gaps: bool) -> Reader:
         if selector == self._kind:
             return self._program.reader(section)
         if selector == "formula":
@@ -194,7 +237,12 @@ class Readers:
         if selector == "regex":
             return functools.partial(_read_regex, file, _pattern(section))
         if selector == "column":
-            return functools.partial(_read_column, file, columns.ColumnSpec(section), section, dated)
+            return functools.partial(
+                _read_column, file, columns.ColumnSpec(section), section, dated, has_gaps
+            )
+        if selector == "variable":
+            variable = netcdf.VariableSpec(section)
+            return lambda run: variable.read(file.path(run), file.name)
         return functools.partial(_read_last_line, file)
 
     def number(self, section: Section, also: Sequence[str] = ()) -> Callable[[Run], float]:
@@ -202,7 +250,10 @@ class Readers:
         if "row" in section:
             section.one_of("row", "reduce")
         reduction, row = section.choice("reduce", _REDUCTIONS, ""), section.integer("row", 0, least=1)
-        read = self.series(section, [*_SHAPING_KEYS, *also], dated=reduction == "integral")
+        read = self.record(section, [*_SHAPING_KEYS, *also], dated=reduction == "integral")
+        guard, factor = marks.Marks(section), section.number("factor", 1.0)
+        # A program's own result may be a penalty such as 1e30, and a formula is the user's arithmetic.
+        is_result = self.selector(section) in (None, "json", "regex", "formula")
 
         def reduced(run: Run) -> float:
             series = read(run)
@@ -214,7 +265,11 @@ class Readers:
                 raise FormatError(
                     f"{series.origin} has {count} values; set {section.key}.reduce to one of {choices}"
                 )
-            number = _REDUCTIONS[reduction](series) if reduction else series.values[max(row, 1) - 1]
+            scaled = replace(series, values=[factor * value for value in series.values])
+            number = _REDUCTIONS[reduction](scaled) if reduction else scaled.values[max(row, 1) - 1]
+            for position in [] if is_result and count == 1 else guard.find(series.values):
+                if reduction in _OF_ALL or scaled.values[position] == number:
+                    raise marks.in_output(series, position)
             if not math.isfinite(number):
                 raise FormatError(f"the {reduction} of {series.origin} is {number}")
             if run.tell:
@@ -297,9 +352,9 @@ def _is_negated(text: str, start: int) -> bool:
 
 
 def _read_column(
-    file: OutputFile, spec: columns.ColumnSpec, section: Section, dated: bool, run: Run
+    file: OutputFile, spec: columns.ColumnSpec, section: Section, dated: bool, has_gaps: bool, run: Run
 ) -> Series:
-    key = "table", file.name, *spec.options.values()
+    key = "table", file.name, spec.sheet, *spec.options.values()
     table = run.found.get(key)
     if table is None or not isinstance(spec.column, str) or spec.column not in table:
         table = run.found[key] = spec.load(file.data(run), file.name, dated=dated)
@@ -311,4 +366,5 @@ def _read_column(
     wanted = max(section.integer("rows", 0), section.integer("row", 0))
     if len(rows) < wanted:
         raise FormatError(f"{file.name} ends at line {rows.lines[-1]}, after {len(rows)} of {wanted} rows")
-    return spec.series(rows, dated=dated)
+    values = rows.numbers(spec.column, spec.missing) if has_gaps else spec.finite_numbers(rows)
+    return spec.record(rows, values, dated=dated, folder=file.path(run).parent)

@@ -95,7 +95,12 @@ def test_metrics_constraints_residuals_and_a_formula_over_them(tmp_path):
         "output": {"formula": "cost + 100 * peak"},
     }
     result = replay(tmp_path, table, {"out.csv": TABLE, "o.txt": "7", "o.ins": "pif ~\nl1 !head!"})
-    assert result == Result(417, {"peak": 4, "cost": 17}, {"flood": 1, "low": -0.5, "band": -3}, [1.5, 4, 2])
+    assert result == Result(
+        417,
+        {"peak": 4, "cost": 17, "flood_quantity": 4, "low_quantity": 1.5, "band_quantity": 7},
+        {"flood": 1, "low": -0.5, "band": -3},
+        [1.5, 4, 2],
+    )
 
 
 @given(st.text("Q=1.5eD-+* \n", max_size=20), st.sampled_from([r"Q=(\S+)", r"\d*", r"Q(=)?", r"(-?[\d.]+)"]))

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from tests.support.models import load, replay, write
-from thalweg import scores
+from thalweg import fit, scores
 from thalweg.errors import ModelError, StudyError
 from thalweg.tables import read_table
 
@@ -58,7 +58,7 @@ def test_the_join_is_on_date_with_gaps_masked(tmp_path):
     result = calibrate(tmp_path, csv(*zip(*shuffled, strict=True)), table=observed_with(missing=-9999))
     counted = [n for n in range(3, 40) if n != 20]
     assert result.value == pytest.approx(scores.nse(SIMULATED[0, counted], OBSERVED[0, counted]))
-    assert len(result.residuals) == len(counted)
+    assert len(fit.residuals(result.series)) == len(counted)
 
 
 def test_period_weights_and_units(tmp_path):
@@ -86,7 +86,7 @@ def test_several_gauges_and_their_residuals(tmp_path, score, squared_norm):
     each = [scores.SCORES[name](*pair) for pair in zip(SIMULATED, OBSERVED, strict=True)]
     assert result.value == pytest.approx(0.25 * each[0] + 0.75 * each[1])
     assert [result.metrics[f"{name}_a"], result.metrics[f"{name}_down"]] == pytest.approx(each)
-    assert np.sum(np.square(result.residuals)) == pytest.approx(squared_norm(result.value))
+    assert np.sum(np.square(fit.residuals(result.series))) == pytest.approx(squared_norm(result.value))
 
 
 def test_differing_time_steps(tmp_path):
@@ -100,7 +100,10 @@ def test_differing_time_steps(tmp_path):
 
 
 def test_monthly_observations_of_a_daily_model(tmp_path):
-    observed, simulated = csv(["2020-01", "2020-02"], [15, 35]), csv(DAYS, range(40))
+    observed, simulated = (
+        csv(["2020-01", "2020-02"], [15, 45]),
+        csv([DAYS[0] + timedelta(n) for n in range(60)], range(60)),
+    )
     assert calibrate(tmp_path, observed, simulated, match="monthly_mean").value == 1
     with pytest.raises(ModelError, match="monthly_mean"):
         calibrate(tmp_path, observed, simulated)
@@ -125,7 +128,7 @@ def test_a_score_that_only_goes_along_may_be_undefined(tmp_path):
     ("simulated", "message"),
     [
         (csv(DAYS, ["nan", *SIMULATED[0, 1:]]), "out.csv, line 2, column 'a': 'nan'"),
-        (csv(DAYS[:30], SIMULATED[0]), "to 2020-01-30, and obs.csv has a value at 2020-02-09"),
+        (csv(DAYS[:30], SIMULATED[0]), "to 2020-01-30, and obs.csv.* has a value at 2020-02-09"),
         (csv(DAYS[:10] + DAYS[11:], SIMULATED[0]), "lacks 2020-01-11"),
         (csv([DAYS[0], *DAYS], SIMULATED[0]), "line 3.*also on line 2"),
         (csv(range(40), SIMULATED[0]), "plain numbers"),

@@ -1,0 +1,1 @@
+"""`[model.calibration]`: simulated series against observed ones, joined and scored."""
