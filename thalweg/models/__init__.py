@@ -20,22 +20,23 @@ def load_model(
     base: Path,
     parameters: Sequence[Mapping[str, Any]],
     direction: str | None = None,
+    objectives: Mapping[str, str] | None = None,
 ) -> Model:
     """Check a `[model]` table and make its model. Raises StudyError.
 
     `base` is the study file's folder and `parameters` are its `[[parameters]]` tables. The study's
-    `direction`, if given, is checked against the model's score.
+    `direction` or `objectives`, if given, are checked against what the model reports.
     """
     from thalweg.models import folder, function
 
     section, kind = _checked(table, base)
     model: Model
     if kind in function.KINDS:
-        model = function.FunctionModel(section, kind, parameters)
+        model = function.FunctionModel(section, kind, parameters, objectives)
         model.ask("check")
     else:
-        model = folder.FolderModel(section, kind, parameters)
-    if direction and model.direction and direction != model.direction:
+        model = folder.FolderModel(section, kind, parameters, objectives)
+    if direction and not objectives and model.direction and direction != model.direction:
         model.close()
         raise wrong_direction(direction, model.direction)
     return model

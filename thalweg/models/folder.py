@@ -49,7 +49,13 @@ log = logging.getLogger(__name__)
 
 
 class FolderModel(Model):
-    def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(
+        self,
+        section: Section,
+        kind: str,
+        parameters: Sequence[Mapping[str, Any]],
+        objectives: Mapping[str, str] | None,
+    ) -> None:
         self._section, self._kind = section, kind
         if kind != "command" and "exit_codes" in section:
             raise section.error("exit_codes", f"does not go with {kind}", "Remove it.")
@@ -74,9 +80,9 @@ class FolderModel(Model):
         )
         if self._json:
             self._values.place(Slot(name, FormatField(), self._json) for name in self._values.names)
-        self._outputs = outputs.Outputs(section, setup, kind, self._program)
+        self._outputs = outputs.Outputs(section, setup, kind, self._program, objectives)
         self.direction, self.fixed = self._outputs.direction, self._values.fixed
-        self.limits = getattr(self._outputs, "limits", {})
+        self.limits = self._outputs.limits
         self._program.check_files([*self._files, *filter(None, [self._json])])
         with section.blame():
             self._values.check_fit()
@@ -111,7 +117,7 @@ class FolderModel(Model):
         return self._values.grid()
 
     def scoring(self) -> dict[str, str]:
-        return getattr(self._outputs, "scoring", dict)()
+        return self._outputs.scoring()
 
     def version(self) -> dict[str, str]:
         table, kind, space = dict(self._section.table), self._kind, self._workspace

@@ -30,7 +30,13 @@ _OWN_VALUE = "the model's own value"
 
 
 class FunctionModel(Model):
-    def __init__(self, section: Section, kind: str, parameters: Sequence[Mapping[str, Any]]) -> None:
+    def __init__(
+        self,
+        section: Section,
+        kind: str,
+        parameters: Sequence[Mapping[str, Any]],
+        objectives: Mapping[str, str] | None = None,
+    ) -> None:
         self._section, self._kind = section, kind
         self._reference = section.text(kind)
         source, _, name = self._reference.rpartition(":")
@@ -43,7 +49,7 @@ class FunctionModel(Model):
         self._target = str(section.base), self._reference, self._arguments, _ADAPTERS.get(kind, "")
         self._timeout = section.number("timeout", math.inf, above=0)
         self.fixed = Values(section, parameters).fixed
-        self._score = ""
+        self._score, self._objectives = "", objectives or {}
         if "score" in section:
             from thalweg.scores import SCORES  # Brings NumPy.
 
@@ -83,8 +89,10 @@ class FunctionModel(Model):
                 raise self._mistake(*mistake)
             given = {**self.fixed, **parameters}
             returned = host.call(watch.within(self._timeout), "run", *self._target, given, trial)
-        if self._score and isinstance(returned, dict):
-            returned["value"] = 0.0  # The score takes its place.
+        # The value, or the metrics that are objectives, may be yet to come from the series.
+        if isinstance(returned, dict) and (self._score or self._objectives):
+            result = as_result(returned | {"value": 0.0})
+            return self._scored(dataclasses.replace(result, value=None))
         return self._scored(as_result(returned))
 
     def _scored(self, result: Result) -> Result:
@@ -92,7 +100,7 @@ class FunctionModel(Model):
             return result
         from thalweg.models.returned import scored
 
-        return scored(result, self._score)
+        return scored(result, self._score, self._objectives)
 
     def scoring(self) -> dict[str, str]:
         return {"model.score": self._score or _OWN_VALUE}
@@ -109,7 +117,7 @@ class FunctionModel(Model):
     ) -> Result:
         if self._score:
             return dataclasses.replace(self._scored(stored), residuals=None)
-        if earlier_scoring and dict(earlier_scoring) != self.scoring():
+        if not self._objectives and earlier_scoring and dict(earlier_scoring) != self.scoring():
             raise ModelError("model.score is not given, and the model's own value takes a new run")
         return stored
 

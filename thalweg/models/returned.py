@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Mapping
 
 from thalweg import fit
 from thalweg.errors import ModelError
@@ -11,7 +12,7 @@ from thalweg.result import Result
 from thalweg.scores import SCORES
 
 
-def scored(result: Result, score: str) -> Result:
+def scored(result: Result, score: str, objectives: Mapping[str, str]) -> Result:
     """With the fit's metrics below the function's own and, if `score` names one, with that as the value."""
     compared = {name: one for name, one in (result.series or {}).items() if one.get("observed") is not None}
     metrics = fit.metrics(compared) if compared else {}
@@ -19,6 +20,10 @@ def scored(result: Result, score: str) -> Result:
         raise ModelError(
             " ".join([f"{score} cannot be worked out: {_why_not(compared, score)}.", *result.notes])
         )
+    for name in objectives.keys() & metrics.keys() - result.metrics.keys():
+        if name.startswith("validation_") or fit.best_direction(name) != objectives[name]:
+            why = "hidden from the search" if name.startswith("validation_") else "not better that way"
+            raise ModelError(f"the study's objectives would {objectives[name]} {name}, which is {why}")
     series = dict(result.series or {})
     if judged_by := score or _recognised(result.value, metrics):
         series |= {

@@ -175,3 +175,13 @@ def test_series_are_scored_and_can_be_scored_anew(tmp_path):
             own.rescore({"k": 2}, fresh, by_nse.scoring())
         with pytest.raises(ModelError, match="no series"):
             by_nse.rescore({"k": 2}, Result(1.0), {})
+
+
+def test_objectives_can_name_the_scores_of_series(tmp_path):
+    write(tmp_path, {"m.py": SERIES.replace('{"peak": np.float32(2)}, ', "")})
+    with load(tmp_path, {"function": "m.py:f"}, objectives={"nse": "maximize", "rmse": "minimize"}) as model:
+        result = run(model, k=1)
+    assert (result.value, result.metrics["nse"], result.metrics["rmse"]) == (None, 1, 0)
+    wrong = load(tmp_path, {"function": "m.py:f"}, objectives={"nse": "minimize", "rmse": "minimize"})
+    with wrong, pytest.raises(ModelError, match="minimize nse"):
+        run(wrong, k=1)

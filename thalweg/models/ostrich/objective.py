@@ -118,7 +118,7 @@ class Objective:
                 f"As in OSTRICH with this ProgramType, only the first cost counts: {names[0]}."
             )
         aims = dict(map(self._unnegated, names if self._is_several else names[:1]))
-        self.output = {"formula": as_name(next(iter(aims)))}
+        self.output = {"formula": as_name(next(iter(aims)))} if len(aims) == 1 else {}
         self._aim_at(aims)
         for entry in self._source.block("Constraints"):
             self._constraint(entry)

@@ -9,7 +9,7 @@ from typing import Any
 
 from thalweg.errors import FormatError, ModelError
 from thalweg.models.formulas import Formula
-from thalweg.models.reading import columns
+from thalweg.models.reading import columns, marks
 from thalweg.models.reading.readers import OBSERVATIONS
 from thalweg.models.run import Run, Setup
 from thalweg.models.section import Section, suggestion
@@ -23,6 +23,7 @@ _SIDES = {"": 0, "max": 1, "min": -1}
 _MAX_GROUPS = 50
 # Values with no weight are kept too, so that they can be given one later, unless there are very many.
 _MAX_UNWEIGHTED = 100_000
+_SMALLEST_MARK = 99
 _SHOWN = 10
 
 
@@ -50,8 +51,8 @@ class Observations:
     direction = "minimize"
 
     def __init__(self, section: Section, setup: Setup, readable: Collection[str]) -> None:
-        section.allow("file", "prior", "missing", *columns.FILE_KEYS)
-        self._key = section.key
+        section.allow("file", "prior", *marks.KEYS, *columns.FILE_KEYS)
+        self._key, self._marks = section.key, marks.Marks(section)
         encoding, separator, decimal = columns.file_options(section).values()
         with section.blame("file"):
             table = read_table(
@@ -62,7 +63,14 @@ class Observations:
                 separator=separator,
                 decimal=decimal,
             )
-            kept = _from_table(table, columns.missing_codes(section), readable)
+            kept = _from_table(table, marks.missing_codes(section), readable)
+            for members in _grouped([one for one in kept if one.counts and not one.side]).values():
+                if found := self._marked(members, [one.value for one in members]):
+                    one, code = found[0]
+                    raise FormatError(
+                        f"{table.name}: {one.name} = {code:.15g} looks like the code for a gap; state "
+                        f"{self._marks.listing(f'{code:.15g}')}, or real = [{code:.15g}] if it is a measurement"
+                    )
         listed = {one.name for one in kept}
         kept += [_Observation(name) for name in readable if name not in listed]
         kept += [_prior(entry, n, setup) for n, entry in enumerate(section.sections("prior"), start=1)]
@@ -75,6 +83,14 @@ class Observations:
         self._frames = {group: _frame(members) for group, members in self._groups.items()}
         groups = list(dict.fromkeys(f"phi_{one.group}" for one in self._counted))
         self.metric_names = ["phi", *(groups if 1 < len(groups) <= _MAX_GROUPS else [])]
+
+    def _marked(
+        self, members: Sequence[_Observation], values: Sequence[float]
+    ) -> list[tuple[_Observation, float]]:
+        """A group's values have no order, so small negative ones, such as a drawdown of -1, are believed."""
+        counted = [(one, x) for one, x in zip(members, values, strict=True) if one.counts and not one.formula]
+        positions = self._marks.find([x for _, x in counted]) if counted else []
+        return [counted[n] for n in positions if abs(counted[n][1]) >= _SMALLEST_MARK]
 
     def scoring(self) -> dict[str, str]:
         """The order of the rows, and those that do not count, change nothing."""
@@ -119,6 +135,10 @@ class Observations:
         series, metrics = {}, dict.fromkeys(self.metric_names, 0.0)
         for group, members in self._groups.items():
             values = [_simulated(one, read, named) for one in members]
+            for one, x in self._marked(members, values):
+                if abs(x - one.value) > abs(x) / 2:
+                    fix = f"if it is a result, state real = [{x:.15g}] under [{self._key}]"
+                    raise ModelError(f"{one.name} = {x:.15g} marks a dry cell or a missing value; {fix}")
             series[group] = self._frames[group] | {"values": values}
             for one, residual in zip(members, map(_Observation.residual, members, values), strict=True):
                 for name in metrics.keys() & {"phi", f"phi_{one.group}"}:

@@ -82,7 +82,11 @@ def converted(folder):
     write(folder, {"study.toml": conversion.study.encode(), "obs.csv": conversion.observations})
     study = load_study(folder / "study.toml")
     table = study.model | {"environment": {"SEEN": str(folder / "seen")}}
-    return study.session, load(folder, table, study.session["parameters"]), " ".join(conversion.notes)
+    return (
+        study.session,
+        load(folder, table, study.session["parameters"], objectives=study.session.get("objectives")),
+        " ".join(conversion.notes),
+    )
 
 
 def case(folder, text):

@@ -2,6 +2,7 @@ import contextlib
 import math
 import shutil
 import tomllib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from hypothesis import strategies as st
 
 from tests.support.models import load, run, write
 from thalweg import fit
-from thalweg.errors import FormatError
+from thalweg.errors import FormatError, ModelError, StudyError
 from thalweg.models.pest.conversion import convert
 from thalweg.study import load_study
 
@@ -171,6 +172,30 @@ def test_plain_column_names_and_a_range_in_external_tables(tmp_path):
     }
     _, model, _ = case(tmp_path, control + SMALL[SMALL.index("* model command") :], files)
     assert [run(model, k=k).value for k in (1, 3, 8)] == [4, 0, 36]
+
+
+def test_new_weights_and_values_need_no_new_run(tmp_path):
+    study, model, _ = case(tmp_path)
+    point = {"k": 4, "s:1": 2}
+    stored, table = run(model, **point), (tmp_path / "obs.csv").read_text()
+    write(tmp_path, {"obs.csv": table.replace("of,0.0,0.0", "of,70,3").replace("ok,1.0", "ok,2")})
+    edited = load(tmp_path, study.model, study.session["parameters"])
+    assert edited.scoring() != model.scoring()
+    anew = edited.rescore(point, stored, model.scoring())
+    assert anew.value == run(edited, **point).value == pytest.approx(stored.value + 9 - 36 + 16)
+    with pytest.raises(ModelError, match="of ok"):
+        edited.rescore(point, replace(stored, series={"head": stored.series["head"]}), model.scoring())
+    header, *lines = table.splitlines()
+    write(tmp_path, {"obs.csv": "\n".join([header, *reversed(lines)])})
+    assert load(tmp_path, study.model, study.session["parameters"]).scoring() == model.scoring()
+
+
+def test_marks_are_not_scored(tmp_path):
+    _, model, _ = case(tmp_path, SMALL, SMALL_FILES | {"run.sh": "echo 1.0E+30 > out.dat"})
+    with pytest.raises(ModelError, match=r"h = 1e\+30 marks a dry cell"):
+        run(model)
+    with pytest.raises(StudyError, match=r"state missing = \[-9999\]"):
+        case(tmp_path, SMALL.replace("h 1.0", "h -9999"), SMALL_FILES)
 
 
 def test_the_real_case_runs(tmp_path, shared_data):
