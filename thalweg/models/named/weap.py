@@ -26,6 +26,9 @@ class _Setting(NamedTuple):
     variable: str
     expression: str
 
+    def __str__(self) -> str:
+        return f"Set {self.variable} = {self.expression}  ({self.scenario})"
+
 
 class _Question(NamedTuple):
     variable: str
@@ -87,14 +90,20 @@ class Weap(Program):
         self._questions.append(question)
         return lambda run: run.found[question]
 
-    def execute(self, run: Run) -> None:
-        settings = [
+    def _written(self, run: Run) -> list[_Setting]:
+        return [
             _Setting(scenario, name, template.text(run.written))
             for scenario, name, template in self._settings
         ]
+
+    def by_hand(self, run: Run) -> list[str]:
+        return [f"In WEAP, open the area {self._area!r}.", *map(str, self._written(run))]
+
+    def execute(self, run: Run) -> None:
+        settings = self._written(run)
         if run.tell:
             for setting in settings:
-                run.tell(f"Set {setting.variable} = {setting.expression}  ({setting.scenario})")
+                run.tell(str(setting))
             run.tell(f"Calculating {self._area!r} in WEAP")
         # A login has one WEAP. Waiting for it is no part of the run's time.
         with com.turn("weap", run.watch.within(math.inf)):

@@ -1,4 +1,5 @@
 import contextlib
+import math
 import shutil
 import subprocess
 import threading
@@ -11,43 +12,18 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tests.support.hecras import BLOCKS, RAS, UNSTEADY, changed_lines, unsteady_results
 from tests.support.models import is_running, load, run_once, until, write
 from thalweg.errors import FormatError, ModelError, RunInterrupted, StudyError
-from thalweg.models.named.hecras_geometry import Geometry
-from thalweg.models.named.hecras_results import Question, read_results
+from thalweg.models.named.hecras.geometry import Geometry
+from thalweg.models.named.hecras.questions import Question
+from thalweg.models.named.hecras.results import read_results
 from thalweg.models.writing.fields import FixedField
 from thalweg.models.writing.templates import Slot, Source, with_slots
 
-UNSTEADY = "Results/Unsteady/Output/Output Blocks/Base Output/Unsteady Time Series"
 UPPER = {"river": "Fall River", "reach": "upper reach"}
 WEIR = {"field": "weir", **UPPER, "station": 10.25, "points": [3, 4], "value": "k"}
 STAGE = {"hecras": "water surface", **UPPER, "station": 10.3}
-# Returns at once and leaves a solver behind, as Ras.exe can.
-RAS = """\
-    #!/bin/sh
-    test "$1" = -c && test -f "$2" && test -f "$3" && test ! -e "$3.hdf" && test ! -e "${2%prj}c01" || exit 9
-    cp "${2%prj}g01" "$FAKE_COM/computed.g01"
-    touch "$3.tmp.hdf"
-    (sleep 0.2; cp "$FAKE_COM/results.hdf" "$3.tmp.hdf"; mv "$3.tmp.hdf" "$3.hdf") &
-"""
-
-
-def unsteady_results(path, messages=b"Complete Process\t5"):
-    """Made here, in the layout that other programs read. No real unsteady file was at hand."""
-    sections = [(b"Fall River", b"Upper Reach", station) for station in (b"10.4", b"10.3")]
-    with h5py.File(path, "w") as file:
-        file["Results/Summary/Compute Messages (text)"] = [messages]
-        block = file.create_group(UNSTEADY)
-        block["Time Date Stamp"] = [b"03SEP1998 23:00:00", b"03SEP1998 24:00:00", b"04SEP1998 01:00:00"]
-        block["Cross Sections/Cross Section Attributes"] = np.array(
-            sections, dtype=[("River", "S16"), ("Reach", "S16"), ("Station", "S8")]
-        )
-        block["Cross Sections/Water Surface"] = [[90.0, 80], [91, 83], [92, 81]]
-        block["Lateral Structures/Fall River Upper Reach 10.25/Structure Variables"] = [
-            [0.0, 5],
-            [2, 5],
-            [0, 5],
-        ]
 
 
 @pytest.fixture
@@ -65,11 +41,6 @@ def project(tmp_path, shared_data, fake_com):
         return {"directory": "ras model", "hecras": hecras, "output": STAGE | {"reduce": "max"}}
 
     return table
-
-
-def changed_lines(before, after):
-    pairs = zip(before.read_bytes().split(b"\n"), after.read_bytes().split(b"\n"), strict=True)
-    return {number: new.decode() for number, (old, new) in enumerate(pairs, start=1) if old != new}
 
 
 @pytest.mark.parametrize(("name", "counts"), [("3Reach_with_Lat.g01", (1, 0)), ("Baxter.g02", (2, 21))])
@@ -155,28 +126,137 @@ def test_a_failed_computation_passes_on_its_messages(tmp_path, project, fake_com
 
 def test_real_steady_results(shared_data):
     path = shared_data / "hecras/WaterQualityExamp.p01.hdf"
-    stage = Question("Water Surface", "chester creek", "Upstream Reach", "13.180", profile="PF 1")
+    stage = Question("Water Surface", "section", "13.180", "chester creek", "Upstream Reach", profile="PF 1")
     answers = read_results(path, [stage, stage._replace(variable="velocity total", profile=None)])
     assert answers[0].values == pytest.approx([1674.516]) and len(answers[1].values) == 1
     for wrong, message in [
         ({"variable": "Water Surfce"}, "Did you mean 'Water Surface'"),
-        ({"station": "99"}, "no cross section"),
+        ({"name": "99"}, "no such place among their Cross Sections"),
         ({"profile": 2}, "no profile 2"),
     ]:
         with pytest.raises(FormatError, match=message):
             read_results(path, [stage._replace(**wrong)])
 
 
-def test_unsteady_results_have_dates_and_must_be_complete(tmp_path):
-    path, stage = tmp_path / "a.p01.hdf", Question("Water Surface", "Fall River", "Upper Reach", "10.4")
-    unsteady_results(path)
-    assert read_results(path, [stage])[0].times[1] == datetime(1998, 9, 4)
-    unsteady_results(path, b"The solution went unstable")
-    with pytest.raises(ModelError, match="went unstable"):
-        read_results(path, [stage])
-    path.write_bytes(path.read_bytes()[:900])
+AT_10_4 = Question("Water Surface", "section", "10.4", "Fall River", "Upper Reach")
+SOUND_LOG = b"""Plan: 'Error: went unstable before' (a.p01)
+Maximum iteration location\tRS\tWSEL\tERROR\tITERATIONS
+   Error      Percent Error
+Overall Volume Accounting Error as percentage:    -0.01866
+Complete Process\t5"""
+
+
+@pytest.fixture
+def results(tmp_path):
+    unsteady_results(tmp_path / "a.p01.hdf", SOUND_LOG)
+    return tmp_path / "a.p01.hdf"
+
+
+def test_unsteady_results_have_dates_and_a_volume_error(results):
+    volume = Question("volume_error", "volume_error")
+    stage, error = read_results(results, [AT_10_4, volume])
+    assert (stage.times[1], error.values) == (datetime(1998, 9, 4), [0.01866])
+    with h5py.File(results, "r+") as file:
+        file.create_group("Results/Unsteady/Summary/Volume Accounting").attrs["Error Percent"] = -2.5
+    assert read_results(results, [volume])[0].values == [2.5]
+    results.write_bytes(results.read_bytes()[:900])
     with pytest.raises(FormatError, match="not laid out"):
-        read_results(path, [stage])
+        read_results(results, [AT_10_4])
+
+
+@pytest.mark.parametrize(
+    "log",
+    [
+        b"Starting",
+        b"The solution went unstable\nComplete Process",
+        b"ERROR: Solution Solver Failed\nComplete Process",
+        b"Error with program: RasUnsteady.exe\nComplete Process",
+        b"Note - Computations stopped by the user\nComplete Process",
+    ],
+)
+def test_a_log_with_errors_fails_the_run(results, log):
+    unsteady_results(results, log)
+    with pytest.raises(ModelError, match=log[:8].decode()):
+        read_results(results, [AT_10_4])
+
+
+@pytest.mark.parametrize(
+    ("group", "name", "sound", "flawed", "message"),
+    [
+        (
+            "Results/Unsteady/Summary",
+            "Solution",
+            "Unsteady Finished Successfully",
+            "Unsteady Went Unstable",
+            "Went Un",
+        ),
+        (
+            "Plan Data/Plan Information",
+            "Simulation End Time",
+            "04Sep1998 01:59:00",
+            "04Sep1998 02:00:00",
+            "stop at",
+        ),
+    ],
+)
+def test_a_run_must_finish_and_reach_its_end(results, group, name, sound, flawed, message):
+    def read(value):
+        with h5py.File(results, "r+") as file:
+            file.require_group(group).attrs[name] = np.bytes_(value)
+        return read_results(results, [AT_10_4])[0].values
+
+    assert read(sound) == [90, 91, 92]
+    with pytest.raises(ModelError, match=message):
+        read(flawed)
+
+
+def test_the_plans_own_end_counts_where_the_results_have_none(tmp_path, project):
+    plan = tmp_path / "ras model/3Reach_with_Lat.p01"
+    plan.write_bytes(plan.read_bytes().replace(b"03SEP1998,0000,05", b"03SEP1998,23:00,05"))
+    with pytest.raises(ModelError, match="the plan ends at 1998-09-06 00:00"):
+        run_once(tmp_path, project())
+
+
+def test_the_finest_block_that_has_the_variable_is_read(results):
+    path = f"{BLOCKS}/DSS Hydrograph Output/Unsteady Time Series"
+    with h5py.File(results, "r+") as file:
+        block = file.create_group(path)
+        block["Time Date Stamp (ms)"] = [b"03SEP1998 23:%d0:00:500" % n for n in range(4)]
+        block["Cross Sections/Water Surface"] = [[90.0], [99], [95], [91]]
+        block["Cross Sections/Cross Section Attributes"] = file[UNSTEADY][
+            "Cross Sections/Cross Section Attributes"
+        ][:1]
+        file[f"{UNSTEADY}/Cross Sections/Flow"] = [[1.0, 2]] * 3
+    by_path = Question(f"{path}/Cross Sections/Water Surface", "dataset", position=1)
+    questions = [AT_10_4, by_path, AT_10_4._replace(variable="flow"), AT_10_4._replace(name="10.3")]
+    fine, again, flow, elsewhere = read_results(results, questions)
+    assert (fine.values, fine.times) == ([90, 99, 95, 91], again.times)
+    assert fine.times[1] == datetime(1998, 9, 3, 23, 10, 0, 500_000)
+    assert (flow.values, elsewhere.values) == ([1, 1, 1], [80, 83, 81])
+
+
+def test_marks_along_a_real_steady_profile(tmp_path, project, fake_com, shared_data):
+    shutil.copyfile(shared_data / "hecras/WaterQualityExamp.p01.hdf", fake_com / "results.hdf")
+    with h5py.File(fake_com / "results.hdf") as file:
+        stations = [rs.decode() for rs in file["Geometry/Cross Sections/Attributes"]["RS"]]
+        levels = file[
+            "Results/Steady/Output/Output Blocks/Base Output/Steady Profiles/Cross Sections/Water Surface"
+        ][0]
+    nodes = "".join(f"Type RM Length L Ch R = 1 ,{rs}\nLevee=-1,0,9\n" for rs in stations)
+    between = 0.75 * float(stations[3]) + 0.25 * float(stations[4])
+    marks = f"Mark;River Station;Level\nA;{stations[0]};1674\nB;{between:.6f};1670\n".replace(".", ",")
+    geometry = f"River Reach=Chester Creek,Upstream Reach\n{nodes}"
+    write(tmp_path, {"ras model/3Reach_with_Lat.g01": geometry, "marks.csv": marks})
+    table = project([{"field": "levee", "add": "k"}])
+    del table["output"]
+    observed = {"file": "marks.csv", "column": "level", "place": "mark"}
+    table["calibration"] = {"score": "rmse", "observed": observed, "simulated": {"hecras": "Water Surface"}}
+    (series,) = run_once(tmp_path, table).series.values()
+    assert list(series["labels"]) == ["A", "B"]
+    assert series["values"] == pytest.approx([levels[0], 0.75 * levels[3] + 0.25 * levels[4]], abs=1e-3)
+    write(tmp_path, {"marks.csv": "mark,station,level\nA,13.18,1\nB,99,2\n"})
+    with pytest.raises(StudyError, match=r"marks\.csv, line 3: .* has no station 99"):
+        load(tmp_path, table)
 
 
 @pytest.mark.parametrize(
@@ -208,6 +288,20 @@ END DESCRIPTION:
     2000     .07       0
 Levee=-1,5,9.5,0,,
 Bank Sta=10,2000
+Type RM Length L Ch R = 3 ,2.2,,,
+BR U #Mann= 2
+       0     .05     9.5    .025
+BR D #Mann= 6
+       0     .11       1     .12       2     .13       3     .14       4     .15
+       9     .16
+BR D Banks=4,9
+Type RM Length L Ch R = 1 ,2.1,,,
+#Sta/Elev= 3
+       0      10      40       0     100      10
+#Mann= 1 ,-1,0
+       0    .045       0
+Levee=-1,10,,-1,,
+Bank Sta=40,60
 Type RM Length L Ch R = 6 ,2,,,
 Lateral Weir SE= 1
        0      90
@@ -225,12 +319,33 @@ def test_parts_follow_the_banks_where_n_varies():
     assert list(map(geometry.text, geometry.levee(node, "all"))) == ["9.5"]
 
 
+def test_bridges_have_their_own_n_and_levees_may_lie_on_the_ground():
+    geometry = Geometry(Source("g", GEOMETRY))
+    _, bridge, section, _ = geometry.nodes
+    assert [float(geometry.text(place)) for place in geometry.manning(bridge, "channel")] == [0.025, 0.15]
+    assert [float(geometry.text(place)) for place in geometry.manning(section, "channel")] == [0.045]
+    (levee,) = geometry.levee(section, "all")
+    assert geometry.ground_at_levee(section, levee) == 7.5
+
+
+def test_a_real_overbank_that_reaches_a_foot_into_the_channel_stays_overbank(shared_data):
+    geometry = Geometry(Source.decode((shared_data / "hecras/winooski.g01").read_bytes(), "g"))
+    channels = {
+        node.station: [float(geometry.text(place)) for place in geometry.manning(node, "channel")]
+        for node in geometry.nodes
+        if "#mann" in node.keys
+    }
+    assert all(channels.values()) and max(channels["3636"]) < 0.1
+
+
 @given(st.integers(0, len(GEOMETRY)), st.integers(0, 30), st.text("\n\r ,=-09.x\té", max_size=4))
 def test_any_damage_gives_whole_fields_or_our_error(start, length, inserted):
     with contextlib.suppress(FormatError):
         geometry = Geometry(Source("g", GEOMETRY[:start] + inserted + GEOMETRY[start + length :]))
         for node in geometry.nodes:
-            geometry.levee(node, "all")
+            for levee in geometry.levee(node, "all"):
+                with contextlib.suppress(FormatError):
+                    assert math.isfinite(geometry.ground_at_levee(node, levee))
             assert all(
                 p.end - p.start == 8 for p in geometry.weir(node, []) + geometry.manning(node, "channel")
             )

@@ -70,3 +70,11 @@ def test_stop_ends_a_weap_that_was_started_for_the_run(tmp_path, fake_com):
 def test_a_backslash_that_toml_took_for_an_escape(tmp_path, fake_com):
     with pytest.raises(StudyError, match="single quotes"):
         load(tmp_path, TABLE | {"output": {"weap": "Sites\town:Demand"}})
+
+
+def test_apply_gives_the_expressions_to_set_and_leaves_weap_alone(tmp_path, fake_com):
+    told = []
+    with load(tmp_path, TABLE) as model:
+        model.apply({"k": 2.04}, tmp_path / "best", run=False, tell=told.append)
+    assert r"Set \Demand Sites\City:Consumption = 2.0  (Reference)" in told
+    assert not (fake_com / "calls").exists()

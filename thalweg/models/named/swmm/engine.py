@@ -52,6 +52,10 @@ class Question(NamedTuple):
     name: str
     result: str
 
+    @property
+    def needs_routing(self) -> bool:
+        return "runoff" not in self.result and self.result != "continuity_error"
+
     def __str__(self) -> str:
         return f"SWMM's {self.result}" + (f" at {self.kind} {self.name}" if self.name else "")
 
@@ -84,12 +88,9 @@ def _solve(model: str, report: str, results: str, questions: Sequence[Question])
         solver.swmm_open(model, report, results)
         solver.swmm_start(True)
         try:
-            while solver.swmm_step() > 0:
-                pass
             summaries = [question for question in questions if question.result in _SUMMARIES[question.kind]]
-            answers = {
-                question: Series(str(question), [_summary(solver, question)]) for question in summaries
-            }
+            figures = _step_to_end(solver, summaries)
+            answers = {question: Series(str(question), [figure]) for question, figure in figures.items()}
         finally:
             solver.swmm_end()
         solver.swmm_report()
@@ -98,19 +99,60 @@ def _solve(model: str, report: str, results: str, questions: Sequence[Question])
         solver.swmm_close()
 
 
-def _summary(solver: Any, question: Question) -> float:
+def _step_to_end(solver: Any, summaries: Sequence[Question]) -> dict[Question, float]:
+    """Without a link the engine keeps no figures of nodes, and crashes when it is asked for them."""
+    from swmm.toolkit.shared_enum import NodeResult, ObjectType, TimeProperty
+
+    has_links = solver.project_get_count(ObjectType.LINK) > 0
+    figures = {it: 0.0 for it in summaries if it.kind == "node" and not has_links}
+    # Nothing floods in such a model, so only the peaks need following.
+    results = {"max_inflow": NodeResult.TOTAL_INFLOW, "max_depth": NodeResult.DEPTH}
+    peaks = [(it, _index(solver, it), results[it.result]) for it in figures if it.result in results]
+    reported_from = list(solver.simulation_get_datetime(TimeProperty.REPORT_DATE))
+    is_running = True
+    while is_running:
+        is_running = solver.swmm_step() > 0
+        if peaks and list(solver.simulation_get_current_datetime()) >= reported_from:
+            for question, index, result in peaks:
+                figures[question] = max(figures[question], solver.node_get_result(index, result))
+    return {it: figures[it] if it in figures else _summary(solver, it) for it in summaries}
+
+
+def _index(solver: Any, question: Question) -> int:
     from swmm.toolkit.shared_enum import ObjectType
 
-    prefix = _PREFIXES[question.kind]
-    if question.kind == "system":
+    try:
+        return int(solver.project_get_index(ObjectType[_PREFIXES[question.kind].upper()], question.name))
+    except Exception:
+        raise ModelError(f"the SWMM model has no {question.kind} {question.name!r}") from None
+
+
+def _summary(solver: Any, question: Question) -> float:
+    from swmm.toolkit.shared_enum import ObjectType, SimOption
+
+    if question.kind != "system":
+        figures = getattr(solver, f"{_PREFIXES[question.kind]}_get_stats")(_index(solver, question))
+    elif question.needs_routing or (
+        solver.project_get_count(ObjectType.NODE)
+        and not solver.simulation_get_setting(SimOption.IGNORE_ROUTE)
+    ):
         figures = solver.system_get_routing_totals()
     else:
-        try:
-            index = solver.project_get_index(ObjectType[prefix.upper()], question.name)
-        except Exception:
-            raise ModelError(f"the SWMM model has no {question.kind} {question.name!r}") from None
-        figures = getattr(solver, f"{prefix}_get_stats")(index)
+        return _unrouted(solver, question.result)
     return float(getattr(figures, _SUMMARIES[question.kind][question.result]))
+
+
+def _unrouted(solver: Any, result: str) -> float:
+    """From the balance of runoff, which is in inches over acres, or millimetres over hectares."""
+    from swmm.toolkit.shared_enum import ObjectType, SubcatchProperty, UnitProperty
+
+    totals = solver.system_get_runoff_totals()
+    if result == "continuity_error":
+        return float(totals.pctError)
+    subcatchments = range(solver.project_get_count(ObjectType.SUBCATCH))
+    area = sum(solver.subcatch_get_parameter(index, SubcatchProperty.AREA) for index in subcatchments)
+    is_metric = solver.simulation_get_unit(UnitProperty.SYSTEM_UNIT)
+    return float((totals.runoff + totals.drains) * area * (10 if is_metric else 43_560 / 12))
 
 
 def _read_series(results: str, questions: Sequence[Question]) -> dict[Question, Series]:
@@ -121,9 +163,9 @@ def _read_series(results: str, questions: Sequence[Question]) -> dict[Question, 
     output.open(handle, results)
     try:
         periods = output.get_times(handle, shared_enum.Time.NUM_PERIODS)
-        start = _DATE_ZERO + timedelta(seconds=round(output.get_start_date(handle) * 86_400))
-        step = timedelta(seconds=output.get_times(handle, shared_enum.Time.REPORT_STEP))
-        times = [start + step * period for period in range(1, periods + 1)]
+        # Each period's own date: after a delayed start of reporting, the file's start date is no guide.
+        days = output.get_date_series(handle, 0, periods - 1)
+        times = [_DATE_ZERO + timedelta(seconds=round(day * 86_400)) for day in days]
         answers = {}
         for question in questions:
             prefix = _PREFIXES[question.kind]
