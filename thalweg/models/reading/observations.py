@@ -69,7 +69,7 @@ class Observations:
                     one, code = found[0]
                     raise FormatError(
                         f"{table.name}: {one.name} = {code:.15g} looks like the code for a gap; state "
-                        f"{self._marks.listing(f'{code:.15g}')}, or real = [{code:.15g}] if it is a measurement"
+                        f"{self._marks.listing(f'{code:.15g}')}, or real = [{code:.15g}] if it is not"
                     )
         listed = {one.name for one in kept}
         kept += [_Observation(name) for name in readable if name not in listed]

@@ -1,8 +1,10 @@
 import contextlib
 import csv
 import math
+import re
 import shutil
 import tomllib
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -238,3 +240,19 @@ def test_the_real_cases_give_ravens_own_nse(tmp_path, shared_data, name, count):
     assert result.value == float(row["DIAG_NASH_SUTCLIFFE"])
     written = "".join(path.read_text() for path in tmp_path.glob("ran/model/*.rv?"))
     assert all(name not in written and f"{value:.6E}" in written for name, value in point.items())
+
+
+def test_the_raven_recipe_scores_as_raven_does(tmp_path, shared_data):
+    settings = tmp_path / f"{raven_case(shared_data, 'gr4j-cemaneige', tmp_path)}.rvi"
+    settings.write_text(settings.read_text().replace(":WriteNetcdf", "#").replace(" 208", " 1826"))
+    page = (Path(__file__).parents[4] / "docs/raven.md").read_text(encoding="utf-8")
+    study = tomllib.loads(re.findall(r"(?s)```toml\n(.*?)```", page)[0])
+    point = {f"par_x{n}": x for n, x in enumerate([0.529, -3.396, 407.29, 1.072, 16.9, 0.947], start=1)}
+    with load(tmp_path, study["model"], study["parameters"], direction=study["direction"]) as model:
+        validated = model.apply(point, tmp_path / "ran", run=True, tell=print)
+    assert "validation_kge" in validated.metrics
+    del study["model"]["calibration"]["warmup_days"], study["model"]["calibration"]["validation"]
+    with load(tmp_path, study["model"], study["parameters"]) as whole:
+        result = whole.rescore(point, validated, model.scoring())
+    (row,) = csv.DictReader((tmp_path / "ran/output/Diagnostics.csv").read_text().splitlines())
+    assert result.metrics["nse"] == pytest.approx(float(row["DIAG_NASH_SUTCLIFFE"]), abs=1e-5)
