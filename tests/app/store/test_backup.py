@@ -31,7 +31,8 @@ def work(client, name, n_runs):
     for _ in range(n_runs):
         (trial,) = client.suggest(name).trials
         residuals = [value - 0.3 for value in trial.parameters.values()]
-        client.observe(name, trial, sum(each**2 for each in residuals), residuals=residuals)
+        series = {"outlet": {"values": list(trial.parameters.values()), "observed": [0.3, None]}}
+        client.observe(name, trial, sum(each**2 for each in residuals), residuals=residuals, series=series)
         points.append(trial.parameters)
     return points
 
@@ -78,7 +79,7 @@ def test_a_restored_session_goes_on_as_the_original_did(source, target, tmp_path
         with closing(sqlite3.connect(file)) as connection, connection:  # As if a day had passed.
             connection.execute("UPDATE clock SET ticked_at = ticked_at - 86400, downtime = downtime - 86400")
         assert restore(file, new) == Contents(sessions=2, trials=13, tokens=1)
-        assert rows(new) == at_backup
+        assert rows(new) == at_backup and at_backup["series"] and at_backup["frames"]
         with serving(new) as client:
             assert work(client, "search", 8) == original
             assert client.suggest("leased").trials[0].id == 2
