@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from app.cli import apply, backup, check, demo, import_runs, init, results, run, serve, token
+from app.cli import apply, backup, check, demo, import_runs, init, report, results, run, serve, token
 from app.cli.terminal import say, warn
 from thalweg.errors import ThalwegError
 
@@ -41,6 +41,7 @@ def thalweg(
 for command in (demo.demo, run.run, serve.serve, run.work, results.status, results.best, results.export):
     commands.command()(command)
 commands.command()(apply.apply)
+commands.command()(report.report)
 commands.command()(init.init)
 commands.command()(check.check)
 commands.command("import")(import_runs.import_runs)

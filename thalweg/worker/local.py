@@ -5,7 +5,10 @@ from thalweg.study import Study
 
 
 def local_model(study: Study) -> Model:
-    direction = None if "objectives" in study.session else study.session.get("direction", "minimize")
     return load_model(
-        study.model, base=study.base, parameters=study.session["parameters"], direction=direction
+        study.model,
+        base=study.base,
+        parameters=study.session["parameters"],
+        direction=study.session.get("direction", "minimize"),
+        objectives=study.session.get("objectives"),
     )

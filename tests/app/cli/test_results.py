@@ -93,7 +93,7 @@ def test_a_mistyped_database_is_not_created(tmp_path, no_settings):
     assert list(tmp_path.iterdir()) == []
 
 
-@pytest.mark.parametrize("name", ["run", "work", "demo", "status", "best", "export"])
+@pytest.mark.parametrize("name", ["run", "work", "demo", "status", "best", "export", "check", "apply"])
 def test_every_option_is_documented(name):
     page = (ROOT / "docs/command.md").read_text("utf-8")
     options = [each.opts[0] for each in typer.main.get_command(commands).commands[name].params]
