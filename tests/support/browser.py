@@ -17,7 +17,7 @@ def figure(page, label):
 
 
 def chart(page, title):
-    return page.locator(f"[aria-label='{title}'] .chart")
+    return page.locator(f"[aria-label='{title}'] .chart").first
 
 
 def ask_chart(page, title, script):

@@ -7,7 +7,7 @@ UNIT = [{"name": name, "low": 0, "high": 1} for name in "abc"]
 
 class Session:
     def __init__(self, server, name, parameters=UNIT, **settings):
-        self.http, self.name = server.http, name
+        self.http, self.name, self.parameters = server.http, name, parameters
         body = {"name": name, "budget": 50, "algorithm": "random", "parameters": parameters, **settings}
         self.http.post("/sessions", json=body).raise_for_status()
 

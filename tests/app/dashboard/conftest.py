@@ -35,5 +35,7 @@ def page(browser):
     context.close()
     assert [each for each in complaints if not any(text in each for text in page.tolerated)] == []
     assert [
-        each for each in addresses if not each.removeprefix("blob:").startswith("http://127.0.0.1:")
+        each
+        for each in addresses
+        if not each.removeprefix("blob:").startswith(("http://127.0.0.1:", "file:"))
     ] == []

@@ -129,7 +129,12 @@ function heading(page, session, pace) {
 
 function reportButton(session) {
   const save = () => downloadFrom(session, "/report", `${session.name}-report.html`);
-  const attributes = { class: "download", "data-key": "report", title: "One file, to read offline or print" };
+  const attributes = {
+    class: "download",
+    "aria-label": "Download the report",
+    "data-key": "report",
+    title: "One file, to read offline or print",
+  };
   return session.counts.completed > 0 && button("Report", save, attributes);
 }
 

@@ -8,19 +8,24 @@ import { scoreLabel } from "../scores.js";
 
 export function validationChart(page) {
   const chart = new Chart(page, "The best trial's score in calibration and in validation, by run", 190);
-  const legend = h(
+  const element = h("div", { hidden: true }, chart.element);
+
+  function draw({ validation: scores, n_results: last }) {
+    element.hidden = !scores || scores.is_value;
+    if (element.hidden) return;
+    if (element.lastChild === chart.element) element.append(legend());
+    chart.draw((colours) => option(scores, last, colours));
+  }
+
+  return { element, draw };
+}
+
+function legend() {
+  return h(
     "div.legend",
     h("span", h("i.swatch.stroke"), "calibration"),
     h("span", h("i.swatch.stroke.dashed"), "validation"),
   );
-  const element = h("div.validation", { hidden: true }, chart.element, legend);
-
-  function draw({ validation: scores, n_results: last }) {
-    element.hidden = !scores || scores.is_value;
-    if (!element.hidden) chart.draw((colours) => option(scores, last, colours));
-  }
-
-  return { element, draw };
 }
 
 function option(scores, last, colours) {
