@@ -34,6 +34,7 @@ SAVED_AS = {
     "commented header": "# " + CLEAN,
     "header in words": " Date , SITE ,Flow (mm)\n" + BODY,
     "units": HEADER + ",,mm\n" + BODY,
+    "no unit": HEADER + ",,-\n" + BODY,
     "usgs": (HEADER + "20d,15s,14n\n" + BODY).replace(",", "\t"),
     "repeated header": HEADER + ROWS[0] + HEADER + ROWS[1] + ROWS[2],
     "spreadsheet": CLEAN.replace("\n", ",\n") + ",,,\nTotal,,1200.9,\n",

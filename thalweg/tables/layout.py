@@ -144,7 +144,8 @@ class Layout:
         return self._has_units(cells)
 
     def _has_units(self, cells: list[str]) -> bool:
-        return any(_UNIT.fullmatch(cell) for index, cell in enumerate(cells) if index in self.value_columns)
+        cells = [cell for index, cell in enumerate(cells) if index in self.value_columns]
+        return any(map(_UNIT.fullmatch, cells)) or (len(cells) > 1 and "-" in cells)
 
     def _fitted(self, row: Row) -> Row:
         cells = _with_times_joined(row.cells) if self.separator == BLANKS else row.cells

@@ -7,7 +7,7 @@ import math
 import re
 from collections.abc import Callable, Sequence
 from datetime import date, datetime, timedelta
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 from thalweg.errors import FormatError
@@ -55,7 +55,8 @@ def read_stamps(
         return Stamps(times, CLOCK, columns)
     cells = _with_clock_in_full(table, columns)
     dates = table.dates_in(cells, columns[0], order, date_format)
-    midnights = {notation(cell) for cell, time in zip(cells, dates, strict=True) if time.hour == 0}
+    at_midnight = (cell for cell, time in zip(cells, dates, strict=True) if time.hour == 0)
+    midnights = set(map(notation, islice(at_midnight, _SAMPLE)))
     has_clock = CLOCK in midnights or any(time.hour or time.minute for time in dates)
     zone = _named(table, _ZONES)
     if zone and (has_clock or CLOSING in midnights) and dates[0].tzinfo is None:
@@ -82,7 +83,7 @@ def _is_date(cell: str) -> bool:
 def _date_columns(table: Table, *, has_format: bool) -> list[Column]:
     positions = range(1, min(len(table.columns), 8) + 1)
     named = next((n for n in DATE_NAMES if n in table and not _all(table, n, _CLOCK.fullmatch)), None)
-    written = next((n for n in positions if _is_date(table.texts(n)[0]) and _all(table, n, _is_date)), None)
+    written = None if named else next((n for n in positions if _all(table, n, _is_date)), None)
     is_spelled_out = all(name in table for name in ("year", "month", "day")) and "date" not in table
     if (is_spelled_out or not (named or written == 1 or has_format)) and (parts := _parts(table)):
         return parts

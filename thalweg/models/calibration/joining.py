@@ -59,8 +59,12 @@ def _refuse_longer_step(simulated: Timeline, observed: Timeline, key: str) -> No
             f"{observed.origin} could be {name} means or totals, and {simulated.origin} has shorter steps; "
             f'state {key}.match = "{name}_mean" or "{name}_sum", or "exact" if they are readings at that time'
         )
-    is_even = np.diff(observed.instants).min(initial=np.inf) > 0.95 * observed.step
-    if observed.is_stated and is_even and simulated.step < 0.75 * observed.step and unit in ("", "day"):
+    if (
+        observed.is_stated
+        and observed.is_even
+        and simulated.step < 0.75 * observed.step
+        and unit in ("", "day")
+    ):
         raise ModelError(
             f"{observed.origin} stands for longer steps than {simulated.origin}; "
             f'state {key}.match = "mean" or "sum"'

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from thalweg.errors import FormatError, ModelError
+from thalweg.errors import FormatError, ModelError, StudyError
 from thalweg.fit import OneSeries
 from thalweg.models.calibration import timeline
 from thalweg.models.reading import columns, marks, netcdf
@@ -116,7 +116,12 @@ class Observed(Side):
         kind_keys = netcdf.KEYS if "variable" in section else ("weights", *columns.KEYS, *columns.DATE_KEYS)
         section.allow("file", "column", "variable", "factor", "from_run", *kind_keys, *timeline.KEYS)
         spec = netcdf.VariableSpec(section) if "variable" in section else columns.ColumnSpec(section)
-        path, name = setup.workspace.source(section, "file"), section.text("file")
+        name = section.text("file")
+        try:
+            path = setup.workspace.source(section, "file")
+        except StudyError as error:
+            fix = f"{error.fix} If the model writes it, add from_run = true.".strip()
+            raise StudyError(error.key, error.problem, fix) from None
         with section.blame():
             if isinstance(spec, netcdf.VariableSpec):
                 self.record = spec.read(path, name)

@@ -124,6 +124,12 @@ class TimeSeries(Gauge):
         own = self._timeline(pairing.simulated, self._simulated)
         if (rows := join(own, seen, ~np.isnan(values), self._match)).n_sparse:
             tell(f"  {self._sparse(rows)}")
+        if not self._match.how and seen.is_even and own.step < 0.75 * seen.step:
+            tell(
+                f"Note: {seen.origin} has longer steps than the model, and is taken as readings at its stamps. "
+                f'If it holds means, state {self.section.key}.match = "mean", and stamps = "start" or "end" '
+                "under observed"
+            )
 
         def moved(by: float) -> tuple[Vector, Vector]:
             rows = join(own.moved(by), seen, ~np.isnan(values), self._match)

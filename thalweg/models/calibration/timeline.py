@@ -136,6 +136,7 @@ class Timeline:
         changes = np.diff(self.instants)
         #: The usual distance between stamps.
         self.step = float(np.quantile(changes, 0.5, method="lower")) if len(changes) else math.inf
+        self.is_even = bool(len(changes) and changes.min() > 0.95 * self.step)
         self.pattern = self._pattern()
         self.has_initial_row = record.has_initial_row
 

@@ -280,10 +280,11 @@ SMOOTH = flows("2023-01-01", "2023-01-20 23:00", "h").rolling(3, min_periods=1).
             "gauge cfs, state model.calibration.simulated.factor = 35.3147",
         ),
         (table(DAILY), table(DAILY * 1000), {}, "factor = 0.001"),
+        (table(DAILY[::7]), table(DAILY), {}, 'If it holds means, state model.calibration.match = "mean"'),
         (table(DAILY * 11), table(DAILY), {}, "950 km²"),
         (table(DAILY - 9), table(DAILY - 9), {}, "log_nse cannot be computed"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_check_names_the_likely_fix(tmp_path, gauge, output, keys, advice):
     assert advice in checked(tmp_path, gauge, output, **keys)
