@@ -126,7 +126,7 @@ class TimeSeries(Gauge):
             tell(f"  {self._sparse(rows)}")
         if not self._match.how and seen.is_even and own.step < 0.75 * seen.step:
             tell(
-                f"Note: {seen.origin} has longer steps than the model, and is taken as readings at its stamps. "
+                f"Note: {seen.origin} has longer steps than the model, and is taken as spot readings. "
                 f'If it holds means, state {self.section.key}.match = "mean", and stamps = "start" or "end" '
                 "under observed"
             )
