@@ -217,7 +217,7 @@ def _source(given: object, room: int) -> dict[str, Any]:
 
 def _small_json(given: object) -> Any:
     try:
-        text = json.dumps(given)
+        text = json.dumps(given, default=np.ndarray.tolist)
     except (TypeError, ValueError):
         raise ValueError(f"{reprlib.repr(given)} cannot be written as JSON") from None
     if len(text) > _LONGEST_JSON:

@@ -8,7 +8,7 @@ import asyncio
 import io
 from collections import deque
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager, suppress
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
@@ -98,17 +98,21 @@ async def spooled(
     request: Request, allowance: Allowance, max_bytes: int, watch: Callable[[bytes], None] = lambda _: None
 ) -> AsyncIterator[IO[bytes]]:
     """The body as a file. `watch` sees each chunk, and may refuse the rest."""
-    async with allowance.holding(_size(request, max_bytes)):
-        with SpooledTemporaryFile(MAX_BODY_BYTES) as file:
-            chunks = _chunks(request, max_bytes)
-            while (chunk := await _next_in_time(chunks)) is not None:
-                watch(chunk)
-                if file.tell() + len(chunk) <= MAX_BODY_BYTES:
-                    file.write(chunk)
-                else:
-                    await asyncio.to_thread(file.write, chunk)
-            file.seek(0)
-            yield file
+    size, chunks = _size(request, max_bytes), _chunks(request, max_bytes)
+    async with AsyncExitStack() as stack:
+        file, is_admitted = stack.enter_context(SpooledTemporaryFile(MAX_BODY_BYTES)), False  # noqa: SIM115
+        while (chunk := await _next_in_time(chunks)) is not None:
+            watch(chunk)
+            # A body of unstated length may well be short, and then waits for nobody.
+            if file.tell() + len(chunk) <= MAX_BODY_BYTES:
+                file.write(chunk)
+                continue
+            if not is_admitted:
+                await stack.enter_async_context(allowance.holding(size))
+                is_admitted = True
+            await asyncio.to_thread(file.write, chunk)
+        file.seek(0)
+        yield file
 
 
 async def _next_in_time(chunks: AsyncIterator[bytes]) -> bytes | None:

@@ -114,7 +114,7 @@ class Continued(TypedDict):
     left_out: Annotated[dict[str, int], Field(description="Numbers of runs, by the reason.")]
 
 
-class Progress(TypedDict):
+class SessionProgress(TypedDict):
     name: str
     status: SessionStatus
     stop_reason: Annotated[
@@ -140,7 +140,7 @@ class Progress(TypedDict):
     ]
 
 
-class Session(Progress):
+class Session(SessionProgress):
     direction: Literal["minimize", "maximize"]
     algorithm: Annotated[dict[str, Any], Field(description="Its name and all of its options.")]
     seed: int
@@ -255,7 +255,7 @@ def show_best(session: SessionRecord, best: TrialRecord | None) -> Trial | None:
 
 def session_json(summary: SessionSummary, diagnostics: dict[str, Any] | None = None) -> bytes:
     session = summary.session
-    shown: Progress = {
+    shown: SessionProgress = {
         "name": session.name,
         "status": session.status,
         "stop_reason": session.stop_reason,

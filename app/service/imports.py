@@ -217,4 +217,9 @@ def store(database: Database, name: str, checked: Import) -> Tally:
         tally = checked.intake.store(change)
         if tally.imported or tally.queued:
             reopen(session)
+    if lacking := tally.n_lacking_constraints:
+        checked.notes.append(
+            f"{lacking:,} of the runs lack one of the session's constraints "
+            f"({', '.join(session.constraint_names[:8])}), so they are not feasible."
+        )
     return tally

@@ -37,6 +37,8 @@ class Tally:
     imported: int = 0
     queued: int = 0
     duplicates: int = 0
+    # Completed runs that the intake brought, or left, without one of the session's constraints.
+    n_lacking_constraints: int = 0
 
 
 class Intake:
@@ -46,7 +48,6 @@ class Intake:
         self._file = SpooledTemporaryFile(MEBIBYTE)  # noqa: SIM115
         self._n_rows = 0
         self._frame_key: str | None = None
-        self._constraint_names: dict[str, None] = {}
         self._points_with_results: set[int] = set()
 
     def __enter__(self) -> Self:
@@ -65,7 +66,6 @@ class Intake:
     def add(self, row: Row) -> None:
         if (outcome := row.outcome) is not None:
             self._points_with_results.add(row.point_key)
-            self._constraint_names |= dict.fromkeys(outcome.constraints or ())
             if outcome.series and outcome.series.frame_key == self._frame_key:
                 row = _with_frame(row, b"")
             elif outcome.series:
@@ -87,10 +87,21 @@ class Intake:
         """Without `repeats`, a result that the session has at that point is left out."""
         session, tally = change.session, Tally()
         left = session.budget - session.budget_used
-        require_constraints(change, self._constraint_names)
         records: list[TrialRecord] = []
         for row in self._rows() if repeats else self._new_rows(change):
+            if row.outcome and not set(names := row.outcome.constraints or ()) <= set(
+                session.constraint_names
+            ):
+                # The rows so far lack a constraint, and must be in the table to be marked.
+                trials.add(change.connection, records)
+                records = []
+                tally.n_lacking_constraints = session.n_completed
+                require_constraints(change, names)
             records.append(_record(change, row))
+            if row.outcome and not row.outcome.error:
+                tally.n_lacking_constraints += len(row.outcome.constraints or ()) < len(
+                    session.constraint_names
+                )
             tally.imported += row.outcome is not None
             tally.queued += row.outcome is None
             has_attachments = row.outcome is not None and (row.outcome.series or row.outcome.residuals)

@@ -24,7 +24,6 @@ MOST_EXACT_VALUES = 10_000
 # So many items are written out at a time, which takes a few milliseconds.
 PIECE = 10_000
 
-_TEXTS = ("times", "labels")
 _SINGLE = np.finfo(np.float32)
 _Entry = tuple[str, bool, str, Any]
 
@@ -111,7 +110,7 @@ def _blob(entries: list[_Entry]) -> bytes:
             parts.append(
                 np.ascontiguousarray(item, kind).view(np.uint8).reshape(-1, item.itemsize).T.tobytes()
             )
-        elif key in _TEXTS and item:
+        elif item and (key == "times" or (key == "labels" and not in_source)):
             kind = "texts"
             parts.append("\0".join(item).encode())
         else:

@@ -40,6 +40,8 @@ class Ranking:
         before = sessions.front(self._connection, session.id)
         rows, self._entrants = before + self._entrants, []
         costs = np.array(rows)[:, 1:]
+        if len(rows) == len(before) + 1 and pareto.beats(costs[:-1], costs[-1]).any():
+            return
         members = np.sort(pareto.front(costs))
         if (front := [rows[place] for place in members]) != before:
             sessions.save_front(self._connection, session.id, front)

@@ -64,8 +64,10 @@ def test_a_result_that_lacks_a_constraint_is_never_best_whenever_it_first_appear
 
 def test_in_one_import_too_and_when_it_is_declared(server):
     session = PlainSession.create(server)
-    bring(session, "x,y,value,constraint:head\n0.1,0.1,-9,\n0.2,0.2,5,-1\n")
-    assert session.get()["best"]["value"] == 5
+    reply = bring(session, "x,y,value,constraint:head\n0.1,0.1,-9,\n0.2,0.2,5,-1\n0.3,0.3,-8,\n")
+    assert "2 of the runs lack" in strict_json(reply)["notes"][0]
+    assert strict_json(bring(session, "x,y,value,constraint:other\n0.2,0.2,5,-1\n"))["duplicates"] == 1
+    assert [trial["feasible"] for trial in session.trials()] == [False, True, False]
 
     body = definition()
     session = PlainSession(server.http, strict_json(server.http.post("/sessions", json=body), 201)["name"])
