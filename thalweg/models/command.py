@@ -170,7 +170,7 @@ def run_command(
     run: Run,
     environment: Mapping[str, str],
     after: Callable[[ProcessTree], None] | None = None,
-    accepted: Collection[int] = (0,),
+    accepted: Collection[int] = (),
 ) -> None:
     """Run to the end. `after` can wait for what the program has left running."""
     program = Path(arguments[0]).name
@@ -180,8 +180,13 @@ def run_command(
     tree = _start(arguments, run, {**environment, "THALWEG_TRIAL": str(run.trial), "PWD": str(run.folder)})
     try:
         run.watch.wait(tree.exited.wait)
-        if tree.process.returncode not in accepted:
-            raise run.watch.failure(program, tree.process.returncode)
+        if tree.process.returncode not in {0, *accepted}:
+            failure = run.watch.failure(program, code := tree.process.returncode)
+            if run.tell and accepted and 0 < code < 126:
+                run.tell(
+                    f"If the exit code {code} is only a warning, add exit_codes = [{code}] under [model]."
+                )
+            raise failure
         if after:
             after(tree)
     except BaseException:

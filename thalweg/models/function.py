@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import json
 import math
@@ -107,8 +108,14 @@ class FunctionModel(Model):
 
     def version(self) -> dict[str, str]:
         source = self._reference.rpartition(":")[0]
-        named = [source if source.lower().endswith(".py") else source.split("."), self._arguments]
-        files = versions.reached(Workspace(self._section).files(), named)
+        base, path = self._section.base, source.replace("\\", "/")
+        files = versions.nearest_files(base)
+        if path.lower().endswith(".py"):
+            files = versions.reached(files | {path: base / path}, self._arguments, first=[path])
+        else:
+            files = versions.reached(
+                files, self._arguments, first=versions.imported(files, source.split("."))
+            )
         settings = versions.of_settings(self._section.table, (self._kind, "arguments", "fixed"))
         return settings | versions.of_files(files)
 
@@ -179,13 +186,9 @@ def _changed(own: dict[str, Any], change: Mapping[str, Any]) -> dict[str, Any]:
     if "values" in change or ("values" in own and change.keys() & {"low", "high"}):
         return dict(change)
     table = own | dict(change)
-    numbers = [table.get(key) for key in ("low", "initial", "high")]
-    if (
-        "initial" not in change
-        and all(type(x) in (int, float) for x in numbers)
-        and numbers != sorted(numbers)
-    ):  # type: ignore[type-var]
-        del table["initial"]
+    with contextlib.suppress(KeyError, TypeError):  # The study's own check names a bound that is no number.
+        if "initial" not in change and not table["low"] <= table["initial"] <= table["high"]:
+            del table["initial"]
     return table
 
 

@@ -78,7 +78,7 @@ def check(base: str, reference: str, arguments: dict[str, Any], adapter: str) ->
 
     try:
         function = _find(base, reference)
-        leading = [] if adapter else [{}]
+        leading: list[Any] = [] if adapter else [{}]
         try:
             if callable(function):
                 inspect.signature(function).bind(*leading, **arguments)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -23,7 +24,12 @@ def new_folder(folder: Path) -> Iterator[Path]:
             raise ThalwegError(f"{folder} is already there, and is not an empty folder; name a new one")
         folder.mkdir(parents=True, exist_ok=True)
         (folder / NOTE).touch()
-        yield folder
+        try:
+            yield folder
+        except BaseException:
+            # Half a model could be taken for the calibrated one.
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
     except OSError as error:
         raise ThalwegError(f"{folder} cannot be written: {error}") from None
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from spotpy import parameter
+from spotpy import parameter  # type: ignore[import-untyped]
 
 # Test functions return one number, which is no series.
 _SHORTEST_SERIES = 3
@@ -118,7 +118,7 @@ def _series(simulation: Any, evaluation: Any) -> dict[str, Any] | None:
         simulated, observed = _gauges(simulation), _gauges(evaluation)
         series = {}
         for name, one in simulated.items():
-            values, known = np.asarray(one, dtype=float), observed.get(name)
+            values, known = np.asarray(one, dtype=float), observed.get(name, ())
             if values.ndim == 1 and len(values) >= _SHORTEST_SERIES:
                 series[name] = {"values": values}
                 if _is_aligned(one, known):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import hashlib
+import itertools
 import json
 import os
 import re
@@ -11,9 +12,13 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
+from thalweg.models.handover import NOTE
+
 # A longer file is known by its size and its two ends, so that a worker starts at once.
 _READ_BYTES = 4_000_000
 _NAMED_FILES = 200
+_NEAREST_FOLDERS, _NEAREST_FILES_A_FOLDER = 100, 2_000
+_NOT_THE_MODELS = ("pyvenv.cfg", "conda-meta", NOTE)
 _OTHER_FILES = "other files"
 _WORD = re.compile(rb"[\w.+\x80-\xff-]+")
 _IMPORT = re.compile(rb"^[ \t]*(?:from|import)[ \t]+([^\r\n#]+)", re.MULTILINE)
@@ -68,8 +73,10 @@ def of_files(files: Mapping[str, Path]) -> dict[str, str]:
     return dict(digests[:_NAMED_FILES]) | ({_OTHER_FILES: digest(repr(rest).encode())} if rest else {})
 
 
-def reached(files: Mapping[str, Path], settings: object, texts: Iterable[bytes] = ()) -> dict[str, Path]:
-    """Those files that the settings or the texts name, that these files name or import in turn, and so on.
+def reached(
+    files: Mapping[str, Path], settings: object, texts: Iterable[bytes] = (), first: Iterable[str] = ()
+) -> dict[str, Path]:
+    """The `first` files and those that the settings or texts name, with all that they name or import.
 
     A folder that holds the study also holds exports, reports and notes, which are not the model.
     """
@@ -82,7 +89,7 @@ def reached(files: Mapping[str, Path], settings: object, texts: Iterable[bytes] 
             by_stem.setdefault(stem, []).append(name)
     # Raven, for one, is given the stem that all of its files share.
     words = _WORD.findall(os.fsencode(" ".join(_texts(settings))).lower())
-    waiting = [name for word in words for name in by_stem.get(word, ())]
+    waiting = [*first, *(name for word in words for name in by_stem.get(word, ()))]
     words += [word for data in texts for word in set(_WORD.findall(data.lower()))]
     waiting += [name for word in words for name in by_name.get(word, ())]
     found: dict[str, Path] = {}
@@ -94,15 +101,38 @@ def reached(files: Mapping[str, Path], settings: object, texts: Iterable[bytes] 
             continue
         waiting += [other for word in by_name.keys() & _WORD.findall(data) for other in by_name[word]]
         if name.endswith(".py"):
-            modules = {word for line in _IMPORT.findall(data) for word in re.findall(rb"\w+", line)}
-            waiting += [other for word in modules for other in by_stem.get(word, ()) if other.endswith(".py")]
+            waiting += imported(
+                files, re.findall(r"\w+", b" ".join(_IMPORT.findall(data)).decode(errors="replace"))
+            )
     # A script's comment may name the study, whose budget is no part of the model.
     return {name: path for name, path in found.items() if not _is_study(path)}
 
 
-def inputs(files: Mapping[str, Path]) -> dict[str, Path]:
+def imported(files: Iterable[str], modules: Iterable[str]) -> list[str]:
+    """The Python files that have, or lie in a package that has, one of these names."""
+    names = set(map(str.lower, modules))
+    return [name for name in files if name.endswith(".py") and names & set(name[:-3].lower().split("/"))]
+
+
+def inputs(files: Iterable[str]) -> list[str]:
     """The files that count unnamed, since a program such as MODFLOW finds its own."""
-    return {name: path for name, path in files.items() if not _PAPERWORK.search(name)}
+    return [name for name in files if not _PAPERWORK.search(name)]
+
+
+def nearest_files(base: Path) -> dict[str, Path]:
+    """From the top down, and only so many: a function's study may lie in somebody's home."""
+    files, folders = {}, [base]
+    for folder in itertools.islice(folders, _NEAREST_FOLDERS):
+        with contextlib.suppress(OSError), os.scandir(folder) as scan:
+            entries = sorted(scan, key=lambda entry: entry.name)
+            if folder != base and any(entry.name in _NOT_THE_MODELS for entry in entries):
+                continue
+            for entry in entries[:_NEAREST_FILES_A_FOLDER]:
+                if entry.is_file():
+                    files[(folder / entry.name).relative_to(base).as_posix()] = folder / entry.name
+                elif not entry.name.startswith((".", "__")):
+                    folders.append(folder / entry.name)
+    return files
 
 
 def _texts(value: object) -> list[str]:

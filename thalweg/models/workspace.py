@@ -7,21 +7,17 @@ import fnmatch
 import glob
 import itertools
 import os
-import platform
 import posixpath
 import re
 import shutil
 import stat
-import tempfile
-import zlib
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
-from thalweg.errors import ModelError
 from thalweg.models import above, handover
 from thalweg.models.section import Section, suggestion
 
-KEYS = ("directory", "include", "exclude", "link", "runs", "keep_failed", "keep_all")
+KEYS = ("directory", "include", "exclude", "link", "runs")
 
 _NEVER_COPIED = (".thalweg", "thalweg.db*", ".git", "__pycache__")
 # A study's own folder is copied unasked only if it is small: it may be somebody's home.
@@ -75,16 +71,13 @@ class Workspace:
             raise missing_file(section, "directory", self.directory)
         self._is_copied = is_copied
         runs = os.path.expanduser(os.path.expandvars(section.text("runs", ".thalweg/runs")))  # noqa: PTH111
-        self._runs = Path(os.path.normpath(self.base / runs))
+        self.runs = Path(os.path.normpath(self.base / runs))
         self._excluded = [*_NEVER_COPIED, *map(_pattern, section.texts("exclude"))]
         self._linked = list(map(_pattern, section.texts("link")))
-        self._keep_failed = section.integer("keep_failed", 10, least=0)
-        self._keep_all = section.flag("keep_all", False)
         self._outputs: set[str] = set()
-        self._owner = f"{_machine()}-"
-        self._is_swept = False
         self._above: set[str] = set()
-        self._nesting = Path()
+        self.nesting = Path()
+        """Where the copy of the model's folder lies within a run's."""
         self.too_large: list[str] = []
         """Folders above the model's that its files name, and that are not copied unasked."""
         for text in section.texts("include"):
@@ -102,7 +95,7 @@ class Workspace:
         depth = relative.split("/").count("..")
         if not 0 < depth < len(real.parts) or not (is_file(path) or is_folder(path)):
             return False
-        self._nesting = Path(*real.parts[-max(depth, len(self._nesting.parts)) :])
+        self.nesting = Path(*real.parts[-max(depth, len(self.nesting.parts)) :])
         if not path.resolve().is_relative_to(real) or path.is_symlink():
             self._above.add(path.relative_to(self.directory).as_posix())
             self._linked += [glob.escape(relative.casefold())] * link
@@ -169,7 +162,7 @@ class Workspace:
     def _is_left_behind(self, relative: Path) -> bool:
         path = self.directory / relative
         is_environment = is_file(path / "pyvenv.cfg") or is_folder(path / "conda-meta")
-        is_ours = Path(os.path.normpath(path)) == self._runs or is_file(path / handover.NOTE)
+        is_ours = Path(os.path.normpath(path)) == self.runs or is_file(path / handover.NOTE)
         return is_environment or is_ours or _matches(relative.as_posix().casefold(), self._excluded)
 
     def files(self) -> dict[str, Path]:
@@ -200,11 +193,9 @@ class Workspace:
 
     def _all_entries(self, *, links: bool) -> Iterator[tuple[os.DirEntry[str], str, bool]]:
         yield from self._entries(links=links)
-        for relative in sorted(self._above):
-            if not any(parent.as_posix() in self._above for parent in PurePosixPath(relative).parents):
-                folder, _, name = (
-                    f"{relative}/".rpartition("/") if relative.endswith("..") else relative.rpartition("/")
-                )
+        for path in map(PurePosixPath, sorted(self._above)):
+            if self._above.isdisjoint(map(str, path.parents)):
+                folder, name = (path, "") if path.name == ".." else (path.parent, path.name)
                 yield from self._entries(f"{folder}/", (self.directory.resolve(),), links=links, only=name)
 
     def _entries(
@@ -233,27 +224,9 @@ class Workspace:
                 yield entry, relative, False
                 yield from self._entries(relative + "/", (*within, real), links=links)
 
-    def create(self, trial: int, check_stop: Callable[[], None]) -> Path:
-        folder = None
-        try:
-            self._runs.mkdir(parents=True, exist_ok=True)
-            self._sweep()
-            folder = Path(
-                tempfile.mkdtemp(
-                    prefix=f"trial-{trial}-", suffix=f".{self._owner}{os.getpid()}", dir=self._runs
-                )
-            )
-            return self.fill(folder, check_stop)
-        except BaseException as error:
-            if folder:
-                _remove(folder)
-            if not isinstance(error, OSError):
-                raise
-            raise ModelError(f"the model's folder cannot be copied to {self._runs}: {error}") from None
-
     def fill(self, folder: Path, check_stop: Callable[[], None], *, links: bool = True) -> Path:
         """Gives the place of the model's own folder within this one."""
-        folder /= self._nesting
+        folder /= self.nesting
         folder.mkdir(parents=True, exist_ok=True)
         for entry, relative, is_linked in self._all_entries(links=links):
             check_stop()
@@ -265,59 +238,6 @@ class Workspace:
             with contextlib.suppress(FileNotFoundError):  # Deleted since it was listed.
                 _copy(entry, target, is_linked and not target.exists())
         return folder
-
-    def _whole(self, folder: Path) -> Path:
-        """The run's folder, around its copy of the model's."""
-        return (folder, *folder.parents)[len(self._nesting.parts)]
-
-    def _sweep(self) -> None:
-        """Remove what a killed worker on this machine left behind."""
-        if self._is_swept:
-            return
-        self._is_swept = True
-        for folder in self._runs.glob(f"trial-*.{self._owner}*"):
-            import psutil
-
-            pid = folder.name.rpartition("-")[2]
-            if pid.isdigit() and not psutil.pid_exists(int(pid)):
-                _remove(folder)
-
-    def discard(self, folder: Path) -> None:
-        _remove(self._whole(folder))
-
-    def finish(self, folder: Path) -> None:
-        folder = self._whole(folder)
-        if self._keep_all:
-            _rename(folder, folder.stem)
-        else:
-            _remove(folder)
-
-    def keep_failed(self, folder: Path) -> Path | None:
-        """Keep the newest failed runs for a person to look at."""
-        folder = self._whole(folder)
-        if self._keep_failed == 0 and not self._keep_all:
-            _remove(folder)
-            return None
-        kept = _rename(folder, f"failed-{folder.stem}")
-        with contextlib.suppress(OSError):  # Another worker may be pruning too.
-            os.utime(kept)
-            others = [other for other in self._runs.glob("failed-trial-*") if other != kept]
-            others.sort(key=lambda other: other.stat().st_mtime_ns, reverse=True)
-            for old in [] if self._keep_all else others[self._keep_failed - 1 :]:
-                _remove(old)
-        return kept / self._nesting
-
-    def keep_checked(self, folder: Path) -> Path:
-        _remove(self._runs / "thalweg-check")
-        return _rename(self._whole(folder), "thalweg-check") / self._nesting
-
-
-def _machine() -> str:
-    """Stands for the machine, or the container, within which a process id means something."""
-    identity = platform.node()
-    with contextlib.suppress(OSError):
-        identity += str(Path("/proc/self/ns/pid").readlink())
-    return f"{zlib.crc32(os.fsencode(identity)):08x}"
 
 
 def _pattern(text: str) -> str:
@@ -353,21 +273,3 @@ def _hard_link(source: str, target: str) -> None:
         os.link(source, target)
     except OSError:
         shutil.copyfile(source, target)
-
-
-def _rename(folder: Path, name: str) -> Path:
-    try:
-        return folder.rename(folder.with_name(name))
-    except OSError:  # On Windows, a scanner may hold a file open.
-        return folder
-
-
-def _remove(folder: Path) -> None:
-    shutil.rmtree(folder, ignore_errors=True)
-    if folder.exists():  # The model has made something read-only.
-        for parent, folders, files in os.walk(folder):
-            for path in (Path(parent, name) for name in (*folders, *files)):
-                with contextlib.suppress(OSError):
-                    if not path.is_symlink() and (path.is_dir() or path.stat().st_nlink == 1):
-                        path.chmod(0o700)
-        shutil.rmtree(folder, ignore_errors=True)

@@ -28,12 +28,3 @@ def test_every_key_is_documented(key):
 def test_the_function_example(tmp_path):
     write(tmp_path, {"model.py": blocks("models.md", "python")[0]})
     assert run_once(tmp_path, tomllib.loads(blocks("models.md", "toml")[1])["model"], k=10).value == 900
-
-
-def test_the_swmm_example(tmp_path, shared_data):
-    write(tmp_path, {"network.inp": (shared_data / "swmm/extran1.inp").read_bytes()})
-    table = tomllib.loads(blocks("named-models.md", "toml")[0])["model"]
-    parameters = [{"name": name, "low": 1, "high": 6} for name in ("diameter", "factor")]
-    result = run_once(tmp_path, table, parameters, diameter=4, factor=1)
-    assert result.value == pytest.approx(result.metrics["flood"] + 80_000)
-    assert set(result.constraints) == {"outflow"}

@@ -54,6 +54,13 @@ def test_in_its_own_folder_every_input_counts(tmp_path):
     assert changed(before, after) == {"deep/soil.dat", "in.tpl", "run.sh", "model.command"}
 
 
+def test_a_derived_value_in_the_objective_belongs_to_the_scoring(tmp_path):
+    derived = {"price": "3 * k", "cost": "price + 1", "half": "k / 2"}
+    with load(tmp_path, {"command": ["true", "{half}"], "derived": derived, "output": "2 * cost"}) as model:
+        keys = model.scoring().keys()
+    assert keys == {"model.output", "model.derived.cost", "model.derived.price"}
+
+
 def test_another_machine_has_the_same_version(tmp_path):
     write(tmp_path / "a", FILES)
     write(tmp_path / "b", {name: text.replace("\n", "\r\n").encode() for name, text in FILES.items()})

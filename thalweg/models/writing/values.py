@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -71,6 +72,15 @@ class Values:
             if scaling[name][0] == 0:
                 raise entry.error("scale", "cannot be zero")
         return scaling
+
+    def derived_in(self, texts: Iterable[str]) -> dict[str, str]:
+        """The formulas of the derived values that these texts name, and of those that they need in turn."""
+        text, found = "\n".join(texts), {}
+        for name, formula in reversed(self._derived.items()):
+            if re.search(rf"(?i)(?<!\w){re.escape(name)}(?!\w)", text):
+                found[name] = " ".join(formula.text.split())
+                text += "".join(f"\n{other}" for other in formula.names)
+        return found
 
     def bare_fields(self) -> dict[str, Field]:
         """How each value is written where only its name marks the place."""
