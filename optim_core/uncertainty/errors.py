@@ -7,6 +7,7 @@ import math
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 from scipy import special
 
@@ -34,6 +35,11 @@ class Pairs(NamedTuple):
     def of_residuals(cls, residuals: Floats) -> Self:
         count = len(residuals)
         return cls(residuals, np.zeros(count), np.ones(count), np.arange(count))
+
+    def follows(self) -> NDArray[np.bool_]:
+        """For each observation but the first, whether it comes as soon after the last as most do."""
+        gaps = np.diff(self.steps)
+        return gaps <= np.median(gaps)
 
 
 class ErrorModel(BaseModel):
@@ -76,21 +82,17 @@ class ErrorModel(BaseModel):
         errors = errors - bias * roots
         largest = max(float(np.abs(errors).max()), _LEAST_SD)
         errors, count = errors / largest, len(errors)
-        gaps = np.diff(pairs.steps)
         rho = 0.0
         if count >= FEWEST_FOR_SHAPE:
-            # A gauge that is read every seventh step has its neighbours seven steps apart.
-            lag = int(np.median(gaps))
-            before, after = errors[:-1][gaps <= lag], errors[1:][gaps <= lag]
+            before, after = errors[:-1][pairs.follows()], errors[1:][pairs.follows()]
             rho = float(before @ after) / (math.sqrt((before @ before) * (after @ after)) or 1.0)
-            rho = min(max(rho, 0.0), _MOST_AUTOCORRELATION)
+        return self.with_errors(largest * math.sqrt(errors @ errors / count), rho, count, bias)
+
+    def with_errors(self, sd: float, autocorrelation: float, count: int, bias: float = 0.0) -> Self:
+        rho = min(max(autocorrelation, 0.0), _MOST_AUTOCORRELATION)
+        worth = max(count * (1 - rho) / (1 + rho), 1.0)
         return self.model_copy(
-            update={
-                "bias": bias,
-                "sd": max(largest * math.sqrt(errors @ errors / count), _LEAST_SD),
-                "autocorrelation": rho,
-                "n_independent": max(count * (1 - rho) / (1 + rho), 1.0),
-            }
+            update={"bias": bias, "sd": max(sd, _LEAST_SD), "autocorrelation": rho, "n_independent": worth}
         )
 
     def transformed(self, values: Floats) -> Floats:

@@ -1,0 +1,44 @@
+"""A Gaussian process that stands in for the model: it predicts a run's whole vector of errors."""
+
+import numpy as np
+
+from optim_core.arrays import Floats
+from optim_core.surrogates.kriging import Process, Targets
+from optim_core.surrogates.metric import MOST_ROTATED, Metric
+
+_POOLED_AS = 10.0  # independent outputs that a vector counts as, against the priors of the metric
+_FIRST_LOG_NUGGET = -8.0
+_FIRST_STEPS, _STEPS = 40, 15
+_NEGLIGIBLE = 1e-13  # of the largest direction's variance
+
+
+class Emulator:
+    """`metric` is where tuning starts, if `tune`; the one that it ends with is kept for the next fit."""
+
+    def __init__(self, points: Floats, vectors: Floats, metric: Metric | None = None, *, tune: bool = True) -> None:
+        components, self._first, self._rest = _principal(vectors)
+        # The last output is zero everywhere, so with a caution it is the standard deviation alone.
+        targets = Targets.plain(np.column_stack([components, np.zeros(len(points))]), _POOLED_AS)
+        rotate, steps = points.shape[1] <= MOST_ROTATED, _STEPS
+        if metric is None:
+            metric, steps = Metric.isotropic(points.shape[1], _FIRST_LOG_NUGGET), _FIRST_STEPS
+            metric = metric.tuned(points, targets, rotate=False, evaluations=_STEPS)
+        self.metric = metric.tuned(points, targets, rotate=rotate, evaluations=steps) if tune else metric
+        self._process = Process(points, targets, self.metric.transform(points), self.metric.nugget)
+
+    def predict(self, points: Floats) -> tuple[Floats, Floats]:
+        """The squared norm of the predicted vector, and the expected squared norm of its error."""
+        shifted = self._process.predict(points, 1.0)
+        vectors = shifted[:, :-1] - shifted[:, -1:] + self._first
+        return np.einsum("ij,ij->i", vectors, vectors) + self._rest, _POOLED_AS * np.square(shifted[:, -1])
+
+
+def _principal(vectors: Floats) -> tuple[Floats, Floats, float]:
+    """The differences from the first vector along their principal axes, and that vector: along them, and
+    the squared norm of what is left of it."""
+    differences = vectors - vectors[0]
+    variances, axes = np.linalg.eigh(differences @ differences.T)
+    is_kept = variances > _NEGLIGIBLE * max(variances[-1], 1e-290)
+    axes, lengths = axes[:, is_kept], np.sqrt(variances[is_kept])
+    first = differences @ vectors[0] @ axes / lengths
+    return axes * lengths, first, float(vectors[0] @ vectors[0] - first @ first)
