@@ -1,14 +1,18 @@
 """A Gaussian process that stands in for the model: it predicts a run's whole vector of errors."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from optim_core.arrays import Floats
+from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.kriging import Process, Targets
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
 
 _POOLED_AS = 10.0  # independent outputs that a vector counts as, against the priors of the metric
 _FIRST_LOG_NUGGET = -8.0
 _FIRST_STEPS, _STEPS = 40, 15
+_WILD = 2.0  # times the upper quartile of the distances from the first vector
+_LOOSEST_LINK = 0.01
 _NEGLIGIBLE = 1e-13  # of the largest direction's variance
 
 
@@ -28,9 +32,42 @@ class Emulator:
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The squared norm of the predicted vector, and the expected squared norm of its error."""
+        vectors, variances = self.vectors(points)
+        return np.einsum("ij,ij->i", vectors, vectors) + self._rest, variances
+
+    def vectors(self, points: Floats) -> tuple[Floats, Floats]:
+        """The part of the vector that varies, in axes of its own, and the expected squared norm of its error."""
         shifted = self._process.predict(points, 1.0)
-        vectors = shifted[:, :-1] - shifted[:, -1:] + self._first
-        return np.einsum("ij,ij->i", vectors, vectors) + self._rest, _POOLED_AS * np.square(shifted[:, -1])
+        return shifted[:, :-1] - shifted[:, -1:] + self._first, _POOLED_AS * np.square(shifted[:, -1])
+
+
+def drawn_in(vectors: Floats) -> Floats:
+    """With the wildest vectors moved toward the first, or they would be all that a process fits."""
+    differences = vectors - vectors[0]
+    lengths = np.linalg.norm(differences, axis=1) + 1e-100
+    longest = _WILD * np.quantile(lengths, 0.75, method="lower")
+    return vectors[0] + differences * np.minimum(longest / lengths, 1.0)[:, None]
+
+
+def value_link(vectors: Floats, values: Floats) -> Callable[[Floats], Floats] | None:
+    """From a squared norm to the value, if the one decides the other, as for NSE, KGE and RMSE."""
+    squares = np.einsum("ij,ij->i", vectors, vectors)
+    order = np.argsort(squares, kind="stable")
+    rising = np.sort(values)
+    if np.abs(values[order] - rising).mean() > _LOOSEST_LINK * np.abs(rising - np.median(rising)).mean():
+        return None
+    return lambda predicted: np.interp(predicted, squares[order], rising)
+
+
+def spread_out(points: Floats, most: int, least_gap: float, first: int = 0) -> Ids:
+    """One point, and then each time the farthest from those taken. A search leaves many near-twins."""
+    rows, gaps = [first], np.full(len(points), np.inf)
+    while len(rows) < most:
+        gaps = np.minimum(gaps, np.linalg.norm(points - points[rows[-1]], axis=1))
+        if gaps.max() <= least_gap:
+            break
+        rows.append(int(gaps.argmax()))
+    return np.array(rows)
 
 
 def _principal(vectors: Floats) -> tuple[Floats, Floats, float]:

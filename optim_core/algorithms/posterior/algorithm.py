@@ -12,12 +12,13 @@ from optim_core.algorithms.posterior.checks import Check, outline, prediction_er
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.options import PosteriorOptions
 from optim_core.algorithms.posterior.rounds import Round
+from optim_core.algorithms.posterior.scouts import Scouts
 from optim_core.arrays import Floats
 from optim_core.search import Search
 from optim_core.surrogates.metric import Metric
 
 #: The origins of fair draws, and of points that are run because the emulator is unsure of them.
-DRAW, PROBE = "posterior", "probe"
+DRAW, PROBE, SCOUT = "posterior", "probe", "scout"
 MOST_PARAMETERS = 100
 
 _CALIBRATION_RUNS = 9  # for each parameter, and at most two fifths of the budget
@@ -27,6 +28,8 @@ _CAUTION = 1.0
 _PROBE_HEAT = 1.5
 _PROBE_SHARE = 0.35
 _PROBE_CHOICE = 6
+_SHARP = 0.3
+_SCOUT_SHARES = (0.2, 0.55)
 _BATCH_SIZES = (12, 24)
 _KEPT_CHECKS = 20
 
@@ -41,6 +44,7 @@ class PosteriorState(State):
     #: As the last round left them.
     n_learnt: int = 0
     metric: Metric | None = None
+    scout_metric: Metric | None = None
     outline: list[list[float]] = []
     checks: list[Check] = []
 
@@ -85,7 +89,7 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
                 return self._auto.propose()
             self._plan_batch(evidence)
             self._auto = state.calibration = None
-        origin, point = state.batch.pop()
+        origin, point = state.batch.pop(0)
         state.n_sampled += 1
         return self.search.submit(np.array(point), origin)
 
@@ -100,6 +104,10 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         heat = self._heat()
         chains = learnt.chains(heat * _PROBE_HEAT, _CAUTION, rng)
         size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
+        is_sharp = bool(state.checks) and state.checks[-1].error < _SHARP
+        scouts = Scouts(learnt, state.scout_metric)
+        far = scouts.points(round(size * _SCOUT_SHARES[is_sharp]), rng)
+        size -= len(far)
         n_probes = round(_PROBE_SHARE * size)
         candidates = learnt.prior.points(chains.points[: _PROBE_CHOICE * n_probes]).copy()
         probes = candidates[np.argsort(-learnt.emulator.predict(candidates)[1], kind="stable")[:n_probes]]
@@ -114,6 +122,8 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
             state.outline = outline(samples).tolist()
         state.metric, state.n_learnt = learnt.emulator.metric, self.archive.n_results
         state.batch = [(DRAW, point) for point in draws.tolist()] + [(PROBE, point) for point in probes.tolist()]
+        state.batch += [(SCOUT, point.tolist()) for point in far]
+        state.scout_metric = scouts.emulator.metric
 
     def _heat(self) -> float:
         n_sampled = self.state.n_sampled
@@ -124,6 +134,7 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         """On the draws whose results have come since the last round; None if there are none."""
         state, archive = self.state, self.archive
         new = archive.finished[state.n_learnt :]
+        new = new[[archive.origins[trial] == DRAW for trial in new.tolist()]]
         if state.metric is None or not len(new):
             return None
         errors = prediction_errors(learnt.likelihood, learnt.points, new, state.metric)

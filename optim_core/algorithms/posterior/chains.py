@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 from scipy import linalg, special
 
-from optim_core.arrays import Floats
+from optim_core.arrays import Floats, Ids, squared_distances
 
 #: −2 log density of each point; infinite where the prior is zero.
 Misfit = Callable[[Floats], Floats]
@@ -27,7 +27,7 @@ class Chains:
         self._misfit, self._rng = misfit, rng
         self.points = starts.clip(_EDGE, 1 - _EDGE)
         self.misfits = misfit(self.points)
-        self._sizes = [1.0 / np.sqrt(starts.shape[1]), 0.5]
+        self._sizes = [1.0 / np.sqrt(starts.shape[1]), 0.5, 0.5]
 
     def cool(self, start: float, end: float, steps: int) -> None:
         """From one heat to a lower, in stages of so many steps. On the way, poor modes empty."""
@@ -58,9 +58,9 @@ class Chains:
     def run(self, heat: float, steps: int) -> None:
         halves = np.array_split(np.arange(len(self.points)), 2)
         for step in range(steps):
-            kind = step % 2
+            kind = step % 3
             for moving, others in (halves, halves[::-1]):
-                propose = (self._differences, self._autoregressive)[kind]
+                propose = (self._differences, self._autoregressive, self._between_clusters)[kind]
                 proposed, log_ratios = propose(self.points[moving], self.points[others], self._sizes[kind])
                 is_inside = ((proposed > 0) & (proposed < 1)).all(axis=1)
                 misfits = np.full(len(moving), np.inf)
@@ -99,3 +99,41 @@ class Chains:
         moved, new = mean + after @ factor.T, _TAIL_DEGREES + np.square(after).sum(axis=1)
         log_ratios = shape * np.log(new / old) + 0.5 * (np.square(scores) - np.square(moved)).sum(axis=1)
         return special.ndtr(moved), log_ratios
+
+    def _between_clusters(self, points: Floats, others: Floats, size: float) -> tuple[Floats, Floats]:
+        """A fresh draw from a mixture with one part for each cluster of the others.
+
+        It gives separate modes their true shares, whatever shares the chains began with.
+        """
+        rng, scores, known = self._rng, special.ndtri(points), special.ndtri(others)
+        (count, dimension), labels = points.shape, _clusters(known, rng)
+        groups = [known[labels == label] for label in np.unique(labels)]
+        means = np.array([group.mean(axis=0) for group in groups])
+        scatters = np.array([(group - mean).T @ (group - mean) for group, mean in zip(groups, means, strict=True)])
+        pooled = scatters.sum(axis=0) / len(known)
+        pooled += np.diag(1e-4 * pooled.diagonal() + 1e-14)
+        sizes = np.array([len(group) for group in groups])[:, None, None]
+        factors = np.linalg.cholesky((scatters + dimension * pooled) / (sizes + dimension))
+        inverses, log_volumes = np.linalg.inv(factors), np.log(factors.diagonal(axis1=1, axis2=2)).sum(axis=1)
+
+        def log_density(scores: Floats) -> Floats:
+            squares = np.square((scores - means[:, None]) @ inverses.transpose(0, 2, 1)).sum(axis=2)
+            logs = -0.5 * (dimension + _TAIL_DEGREES) * np.log1p(squares / _TAIL_DEGREES) - log_volumes[:, None]
+            return np.logaddexp.reduce(logs, axis=0) + 0.5 * np.square(scores).sum(axis=1)
+
+        chosen = rng.integers(len(groups), size=count)
+        steps = rng.standard_normal(points.shape) * np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (count, 1)))
+        moved = means[chosen] + np.einsum("ijk,ik->ij", factors[chosen], steps)
+        return special.ndtr(moved), log_density(scores) - log_density(moved)
+
+
+def _clusters(points: Floats, rng: np.random.Generator) -> Ids:
+    """A few steps of k-means, from the two or three points that lie farthest apart."""
+    points = points / (points.std(axis=0) + 1e-12)
+    centres = points[rng.integers(len(points), size=1)]
+    for _ in range(rng.integers(1, 3)):
+        centres = np.vstack([centres, points[squared_distances(points, centres).min(axis=1).argmax()]])
+    for _ in range(3):
+        labels = squared_distances(points, centres).argmin(axis=1)
+        centres = np.array([points[labels == label].mean(axis=0) for label in np.unique(labels)])
+    return labels

@@ -1,6 +1,7 @@
 """Where parameter values can lie before the observations are looked at."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from optim_core.arrays import Floats, Ids
 from optim_core.search import Search
@@ -47,9 +48,14 @@ class Prior:
             misfits[~self._search.region.allows(numbers)] = np.inf
         else:
             misfits[~self._search.allows(points)] = np.inf
+        return np.where(self.would_run(points), misfits, np.inf)
+
+    def would_run(self, points: Floats) -> NDArray[np.bool_]:
+        """Where the model is expected neither to fail nor to break a constraint of its own."""
+        is_sound = np.ones(len(points), dtype=bool)
         for limit in self._limits:
-            misfits[(limit.predict(points) > 0).any(axis=1)] = np.inf
-        return misfits
+            is_sound &= (limit.predict(points) <= 0).all(axis=1)
+        return is_sound
 
 
 def _learnt_limits(search: Search, best: int) -> list[Process]:

@@ -39,8 +39,8 @@ class Round:
     def chains(self, heat: float, caution: float, rng: np.random.Generator) -> Chains:
         """Started from the better runs, and brought to the density at that heat."""
         dimension = self.search.space.dimension
-        rows = self.trained[: max(len(self.trained) // 2, 2 * dimension + 2)]
-        starts = self.points[np.resize(rows, max(_FEWEST_CHAINS, 8 * dimension))]
+        rows = self.trained[: max(3 * len(self.trained) // 4, 2 * dimension + 2)]
+        starts = self.points[rows[np.linspace(0, len(rows) - 1, max(_FEWEST_CHAINS, 8 * dimension)).astype(int)]]
         chains = Chains(partial(self.misfits, caution=caution), self.prior.positions(rng.permutation(starts)), rng)
         spread = np.median(self.likelihood.misfits[rows]) - self.likelihood.misfits[rows].min()
         chains.cool(max(4 * heat, spread / dimension), heat, _STEPS_A_STAGE + dimension // 2)

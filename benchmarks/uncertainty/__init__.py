@@ -1,0 +1,1 @@
+"""Bands, posteriors and importance against the models themselves: `python -m benchmarks.uncertainty`."""
