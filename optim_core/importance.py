@@ -15,15 +15,15 @@ from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.forest import Forest
 from optim_core.surrogates.kriging import Process, Targets
 from optim_core.surrogates.metric import Metric
-from optim_core.uncertainty.emulator import Emulator, drawn_in, spread_out, value_link
+from optim_core.uncertainty.emulator import Emulator, Residuals, drawn_in, spread_out, value_link
 
-MIN_POINTS = 20
-MIN_SKILL = 0.7
-#: A parameter could be fixed if its total index is below this: for the value, and for the series if any.
-NEGLIGIBLE = 0.01
+MIN_POINTS, MAX_POINTS = 20, 400
+MIN_SKILL = 0.65
 
+# A parameter could be fixed if its total index is below this, for the value and for any residuals.
+_NEGLIGIBLE = 0.01
+_POINTS_TO_FIX = 15  # for each parameter: with fewer, an effect of a tenth has passed for none
 _POINTS_A_PARAMETER = 5
-_MAX_POINTS = 400
 _TWIN_DISTANCE = 0.1
 _UNEVENNESS = 2.5  # times the squared discrepancy that random points have on average
 _FOLDS = 5
@@ -48,62 +48,71 @@ class Importance:
     main: Floats | None = None
     #: The same, with its interactions.
     total: Floats | None = None
-    #: The total share of the variance of the residuals, over all their steps, if there are residuals.
-    of_series: Floats | None = None
+    #: The places of the parameters that hardly matter.
+    could_fix: tuple[int, ...] = ()
 
 
 def points_needed(dimension: int) -> int:
-    return min(max(MIN_POINTS, _POINTS_A_PARAMETER * dimension), _MAX_POINTS // 2)
+    return min(max(MIN_POINTS, _POINTS_A_PARAMETER * dimension), MAX_POINTS // 2)
 
 
 def estimate_importance(
-    points: Floats, values: Floats, snap: Callable[[Floats], Floats] = np.asarray, vectors: Floats | None = None
+    points: Floats,
+    values: Floats,
+    snap: Callable[[Floats], Floats] = np.asarray,
+    residuals: Residuals | None = None,
 ) -> Importance:
     """Over the whole unit cube, from runs in the order that they were asked for.
 
-    Lower values are better, and NaN is a failure. `snap` rounds integers and choices. `vectors` are residuals.
+    Lower values are better, and NaN is a failure. `snap` rounds integers and choices.
     """
-    is_done = np.isfinite(values)
-    n_even = int(is_done[: _evenly_spread(points, snap)].sum())
-    if n_even < points_needed(points.shape[1]):
+    dimension, rows = points.shape[1], np.flatnonzero(np.isfinite(values))
+    n_even = min(int(np.searchsorted(rows, _evenly_spread(points, snap))), MAX_POINTS)
+    if n_even < points_needed(dimension):
         return Importance(n_even, "too-few-trials")
-    # The even runs first; then the others, which teach a surrogate although they cannot test it.
-    rows, n_even = np.flatnonzero(is_done), min(n_even, _MAX_POINTS)
-    if n_even < min(len(rows), _MAX_POINTS):
-        rows = np.append(rows[:n_even], rows[n_even + spread_out(points[rows[n_even:]], _MAX_POINTS - n_even, _TWIN_DISTANCE)])
-    rows = rows[:_MAX_POINTS]
+    # The other runs teach a surrogate, although they cannot test it.
+    rows, others = rows[:n_even], rows[n_even:]
+    if len(others) and n_even < MAX_POINTS:
+        rows = np.append(rows, others[spread_out(points[others], MAX_POINTS - n_even, _TWIN_DISTANCE)])
     points, values = points[rows], tamed(values[rows], n_even)
     if not values[:n_even].std():
         return Importance(n_even, "no-variation")
 
     fits: dict[str, Fit] = {
         "Gaussian process": partial(_fit_process, points, values),
-        "random forest": lambda rows: Forest(points[rows], values[rows], 40, np.random.default_rng(0)).predict,
+        "random forest": partial(_fit_forest, points, values),
     }
     emulator = None
-    if vectors is not None:
-        link, vectors = value_link(vectors[rows], values), drawn_in(vectors[rows][np.argsort(values)])[np.argsort(np.argsort(values))]
+    if residuals and (vectors := residuals(rows)) is not None:
+        link, vectors = value_link(vectors, values), drawn_in(vectors, int(values.argmin()))
         emulator = Emulator(points, vectors)
         if link is not None:
-            fits["Gaussian process of the series"] = partial(_fit_series, points, vectors, values, emulator.metric, link)
+            fits["Gaussian process of the residuals"] = partial(
+                _fit_series, points, vectors, emulator.metric, link
+            )
     skills = {name: _cross_validate(fit, points, values, n_even) for name, fit in fits.items()}
     name = max(skills, key=skills.__getitem__)
-    if DEBUG is not None: DEBUG.update(skills)
     if skills[name] < MIN_SKILL:
         return Importance(n_even, "poor-skill", name, skills[name])
-    predict = fits[name](np.arange(len(points)))
-    main, total = sobol_indices(lambda batch: predict(snap(batch)), points.shape[1])
-    of_series = emulator and sobol_indices(lambda batch: emulator.vectors(snap(batch))[0], points.shape[1], 2**12)[1]
-    return Importance(n_even, None, name, skills[name], main, total, of_series)
 
-DEBUG = {}
+    predict = fits[name](np.arange(len(points)))
+    main, total = _sobol_indices(lambda batch: predict(snap(batch)), dimension, _MAX_PREDICTIONS)
+    is_idle = (total < _NEGLIGIBLE) & (n_even >= min(_POINTS_TO_FIX * dimension, MAX_POINTS))
+    if emulator is not None and is_idle.any():
+        of_series = _sobol_indices(
+            lambda batch: emulator.vectors(snap(batch))[0], dimension, _MAX_PREDICTIONS // 8
+        )
+        is_idle &= of_series[1] < _NEGLIGIBLE
+    return Importance(n_even, None, name, skills[name], main, total, tuple(np.flatnonzero(is_idle).tolist()))
+
 
 def _evenly_spread(points: Floats, snap: Callable[[Floats], Floats]) -> int:
     """How many of the first points could be a random sample of the box, by their energy distance from one."""
     from scipy.spatial.distance import cdist
     from scipy.stats import qmc  # slow to import
 
-    points = points[: 2 * _MAX_POINTS]
+    if not len(points := points[: 2 * MAX_POINTS]):
+        return 0
     box = snap(qmc.Sobol(points.shape[1], seed=0).random_base2(10))
     typical, counts = cdist(box, box).mean(), np.arange(1, len(points) + 1)
     within = 2 * np.tril(cdist(points, points)).sum(axis=1).cumsum() / counts
@@ -131,8 +140,12 @@ def _fit_process(points: Floats, values: Floats, rows: Ids) -> Predictor:
     return lambda batch: process.predict(batch)[:, 0]
 
 
-def _fit_series(points: Floats, vectors: Floats, values: Floats, metric: Metric, link: Predictor, rows: Ids) -> Predictor:
-    """The metric may have seen the runs that are left out: fitted to whole vectors, it tells little of one value."""
+def _fit_forest(points: Floats, values: Floats, rows: Ids) -> Predictor:
+    return Forest(points[rows], values[rows], 40, np.random.default_rng(0)).predict
+
+
+def _fit_series(points: Floats, vectors: Floats, metric: Metric, link: Predictor, rows: Ids) -> Predictor:
+    """The folds share a metric: it is fitted to whole vectors, and gives little of one value away."""
     emulator = Emulator(points[rows], vectors[rows], metric, tune=False)
     return lambda batch: link(np.add(*emulator.predict(batch)))
 
@@ -149,7 +162,7 @@ def _cross_validate(fit: Fit, points: Floats, values: Floats, n_even: int) -> fl
     return float(np.nan_to_num(1.0 - np.mean(errors**2) / values[:n_even].var(), nan=-np.inf))
 
 
-def sobol_indices(predict: Predictor, dimension: int, n_predictions: int = _MAX_PREDICTIONS) -> tuple[Floats, Floats]:
+def _sobol_indices(predict: Predictor, dimension: int, n_predictions: int) -> tuple[Floats, Floats]:
     """Saltelli and others (2010), table 2: estimators (b) and (f). Several outputs add their variances."""
     from scipy.stats import qmc  # slow to import
 

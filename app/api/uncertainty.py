@@ -18,7 +18,9 @@ async def get_band(request: Request, name: SessionName) -> Response:
     It is fitted to the calibration period: around the best trial, or around a posterior's members.
     """
     service = service_of(request)
-    return await service.compute(lambda database: download(json_pieces(band.bands(database, service.cache, name))))
+    return await service.compute(
+        lambda database: download(json_pieces(band.bands(database, service.cache, name)))
+    )
 
 
 @router.get("/sessions/{name}/posterior", response_model=posterior.Posterior)
@@ -28,7 +30,9 @@ async def get_posterior(request: Request, name: SessionName) -> Response:
     It takes seconds. Until the session finishes, it may be up to ten results behind.
     """
     service = service_of(request)
-    return await service.compute(lambda database: JsonReply(posterior.posterior(database, service.cache, name)))
+    return await service.compute(
+        lambda database: JsonReply(posterior.posterior(database, service.cache, name))
+    )
 
 
 @router.get("/sessions/{name}/importance", response_model=importance.Importance)
@@ -39,4 +43,6 @@ async def get_importance(request: Request, name: SessionName) -> Response:
     more results or the session finishes.
     """
     service = service_of(request)
-    return await service.compute(lambda database: JsonReply(importance.importance(database, service.cache, name)))
+    return await service.compute(
+        lambda database: JsonReply(importance.importance(database, service.cache, name))
+    )

@@ -56,7 +56,10 @@ def long_chains(misfit: Callable[[Floats], float], dimension: int, seed: int) ->
             return densities
 
         usual = 2.38 / np.sqrt(2 * dimension)
-        moves = [(emcee.moves.DEMove(gamma0=size), share) for size, share in [(usual / 2, 0.7), (usual, 0.25), (1, 0.05)]]
+        moves = [
+            (emcee.moves.DEMove(gamma0=size), share)
+            for size, share in [(usual / 2, 0.7), (usual, 0.25), (1, 0.05)]
+        ]
         sampler = emcee.EnsembleSampler(len(points), dimension, log_density, moves=moves, vectorize=True)
         state = emcee.State(points, random_state=np.random.RandomState(rng.integers(2**31)).get_state())
         sampler.run_mcmc(state, steps, skip_initial_state_check=True)
@@ -95,7 +98,11 @@ def total_indices(case: Case) -> Floats:
     """Sobol's, by SALib, of the sum of squares with its outliers capped as the dashboard caps them."""
     path = DATA / f"sobol-{case.name}.json"
     if not path.exists():
-        problem = {"num_vars": case.dimension, "names": range(case.dimension), "bounds": [(0, 1)] * case.dimension}
+        problem = {
+            "num_vars": case.dimension,
+            "names": range(case.dimension),
+            "bounds": [(0, 1)] * case.dimension,
+        }
         points = sobol_sample.sample(problem, 2048, calc_second_order=False, seed=1)
         values = tamed(np.array([case.squares(point) for point in points]), len(points))
         found = sobol_analysis.analyze(problem, values, calc_second_order=False, num_resamples=2, seed=1)

@@ -41,10 +41,10 @@ def prediction_band(runs: Floats, calibration: Pairs, weights: Floats | None = N
     middle = np.median(runs, axis=0)
     model = ErrorModel.fit(calibration._replace(simulated=middle[calibration.steps]), with_bias=True)
     typical = np.median(calibration.weights)
-    weights = typical if weights is None else np.where(weights > 0, weights, typical)
+    by_step = typical if weights is None else np.where(weights > 0, weights, typical)
     # Student's interval for a new value: a bias and a spread from few independent errors are unsure too.
     count = max(model.n_independent, FEWEST_OBSERVATIONS)
-    reach = special.stdtrit(count - 1, _UPPER) * model.sd * np.sqrt((count + 1) / (count - 1) / weights)
+    reach = special.stdtrit(count - 1, _UPPER) * model.sd * np.sqrt((count + 1) / (count - 1) / by_step)
     lowest = highest = middle
     if is_ensemble := len(runs) > 1:
         lowest, highest = np.quantile(runs, [1 - _UPPER, _UPPER], axis=0, method="weibull")

@@ -8,6 +8,9 @@ from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.kriging import Process, Targets
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
 
+#: Gives the residuals of some rows of an archive, or None if any lacks them.
+Residuals = Callable[[Ids], Floats | None]
+
 _POOLED_AS = 10.0  # independent outputs that a vector counts as, against the priors of the metric
 _FIRST_LOG_NUGGET = -8.0
 _FIRST_STEPS, _STEPS = 40, 15
@@ -19,7 +22,9 @@ _NEGLIGIBLE = 1e-13  # of the largest direction's variance
 class Emulator:
     """`metric` is where tuning starts, if `tune`; the one that it ends with is kept for the next fit."""
 
-    def __init__(self, points: Floats, vectors: Floats, metric: Metric | None = None, *, tune: bool = True) -> None:
+    def __init__(
+        self, points: Floats, vectors: Floats, metric: Metric | None = None, *, tune: bool = True
+    ) -> None:
         components, self._first, self._rest = _principal(vectors)
         # The last output is zero everywhere, so with a caution it is the standard deviation alone.
         targets = Targets.plain(np.column_stack([components, np.zeros(len(points))]), _POOLED_AS)
@@ -36,17 +41,17 @@ class Emulator:
         return np.einsum("ij,ij->i", vectors, vectors) + self._rest, variances
 
     def vectors(self, points: Floats) -> tuple[Floats, Floats]:
-        """The part of the vector that varies, in axes of its own, and the expected squared norm of its error."""
+        """As `predict`, but with the part of the vector that varies, in axes of its own."""
         shifted = self._process.predict(points, 1.0)
         return shifted[:, :-1] - shifted[:, -1:] + self._first, _POOLED_AS * np.square(shifted[:, -1])
 
 
-def drawn_in(vectors: Floats) -> Floats:
-    """With the wildest vectors moved toward the first, or they would be all that a process fits."""
-    differences = vectors - vectors[0]
+def drawn_in(vectors: Floats, best: int = 0) -> Floats:
+    """With the wildest vectors moved toward the best, or they would be all that a process fits."""
+    differences = vectors - vectors[best]
     lengths = np.linalg.norm(differences, axis=1) + 1e-100
     longest = _WILD * np.quantile(lengths, 0.75, method="lower")
-    return vectors[0] + differences * np.minimum(longest / lengths, 1.0)[:, None]
+    return vectors[best] + differences * np.minimum(longest / lengths, 1.0)[:, None]
 
 
 def value_link(vectors: Floats, values: Floats) -> Callable[[Floats], Floats] | None:
@@ -59,9 +64,9 @@ def value_link(vectors: Floats, values: Floats) -> Callable[[Floats], Floats] | 
     return lambda predicted: np.interp(predicted, squares[order], rising)
 
 
-def spread_out(points: Floats, most: int, least_gap: float, first: int = 0) -> Ids:
-    """One point, and then each time the farthest from those taken. A search leaves many near-twins."""
-    rows, gaps = [first], np.full(len(points), np.inf)
+def spread_out(points: Floats, most: int, least_gap: float) -> Ids:
+    """The first point, and then each time the farthest from those taken. A search leaves many near-twins."""
+    rows, gaps = [0], np.full(len(points), np.inf)
     while len(rows) < most:
         gaps = np.minimum(gaps, np.linalg.norm(points - points[rows[-1]], axis=1))
         if gaps.max() <= least_gap:

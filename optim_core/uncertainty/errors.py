@@ -36,6 +36,11 @@ class Pairs(NamedTuple):
         count = len(residuals)
         return cls(residuals, np.zeros(count), np.ones(count), np.arange(count))
 
+    def only(self, is_kept: NDArray[np.bool_]) -> "Pairs":
+        return Pairs(
+            self.simulated[is_kept], self.observed[is_kept], self.weights[is_kept], self.steps[is_kept]
+        )
+
     def follows(self) -> NDArray[np.bool_]:
         """For each observation but the first, whether it comes as soon after the last as most do."""
         gaps = np.diff(self.steps)
@@ -68,7 +73,7 @@ class ErrorModel(BaseModel):
         # Days that are dry in both would pass for perfect forecasts, and narrow the band of all the others.
         is_wet = (observed > 0) | (simulated > offset)
         if is_wet.sum() >= FEWEST_FOR_SHAPE:
-            pairs = Pairs(*(column[is_wet] for column in pairs))  # type: ignore[arg-type]
+            pairs = pairs.only(is_wet)
         log_flow = float(np.log(pairs.observed + offset).mean())
         models = [
             cls(power=power, offset=offset * (power < 1))._scaled_to(pairs, with_bias) for power in _POWERS

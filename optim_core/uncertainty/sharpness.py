@@ -1,59 +1,67 @@
 """How sharply the value worsens around the best point, which is what a search's runs can tell."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
 from optim_core.arrays import Floats, Ids
+from optim_core.space import SearchSpace
 from optim_core.surrogates.kriging import Process, Targets
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
-from optim_core.uncertainty.emulator import Emulator, drawn_in, spread_out, value_link
+from optim_core.uncertainty.emulator import Emulator, Residuals, drawn_in, spread_out, value_link
 
 #: How far each parameter is moved, as a share of its range.
 MOVE = 0.05
 
 _TWIN_DISTANCE = 0.01
 _MOST_CANDIDATES = 600
-_MOST_DOUBT = 0.3
+# The largest standard deviation allowed, as a share of the largest effect.
+_MOST_DOUBT_OF_SERIES, _MOST_DOUBT_OF_VALUES = 0.2, 0.15
+_MOST_PARAMETERS = 100
 
 #: Gives the values at some points, and their standard deviations.
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 
 
-@dataclass(frozen=True)
-class Sharpness:
-    #: By parameter, how much worse the value gets when it alone moves: the mean of a move up and one down.
-    worsening: Floats
-    #: The largest standard deviation of those numbers, as a share of the largest of them.
-    doubt: float
+def estimate_sharpness(
+    space: SearchSpace, points: Floats, values: Floats, best: int, residuals: Residuals | None = None
+) -> Floats | None:
+    """By parameter, how much the value changes when it alone moves: the mean of a move up and one down.
 
-
-def nearby(points: Floats, best: int) -> Ids:
-    """The rows worth learning from, the best first."""
-    order = np.argsort(np.linalg.norm(points - points[best], axis=1), kind="stable")
-    rows = order[spread_out(points[order], _MOST_CANDIDATES, _TWIN_DISTANCE, int(np.argmax(order == best)))]
-    rows = rows[np.argsort(np.linalg.norm(points[rows] - points[best], axis=1), kind="stable")]
-    return rows[: min(8 * points.shape[1] + 20, 300)]
-
-
-def moves(best: Floats, cells: Floats) -> Floats:
-    """By direction and parameter. At a bound both moves go inward. `cells` are the steps of a grid."""
-    steps = np.maximum(MOVE, cells) * np.array([[1.0], [-1.0]])
-    steps = np.where((best + steps < 0) | (best + steps > 1), -steps, steps)
-    return np.clip(best + steps[:, :, None] * np.eye(len(best)), 0.0, 1.0)
-
-
-def estimate_sharpness(points: Floats, values: Floats, moved: Floats, vectors: Floats | None = None) -> Sharpness | None:
-    """From the rows that `nearby` chose, at the points that `moves` gave. None if they cannot tell."""
-    count, dimension = points.shape
-    if count < 2 * dimension + 2 or not np.ptp(values):
+    `best` is a row. Lower values are better, and NaN is a failure. None if the runs cannot tell.
+    """
+    dimension = space.dimension
+    if dimension > _MOST_PARAMETERS or not np.isfinite(values[best]):
         return None
-    link = None if vectors is None else value_link(vectors, values)
-    predict = _from_values(points, values) if vectors is None or link is None else _from_series(points, vectors, link)
-    means, deviations = (each.reshape(2, dimension).mean(axis=0) for each in predict(moved.reshape(-1, dimension)))
-    worsening = np.maximum(means - values[0], 0.0)
-    return Sharpness(worsening, float(deviations.max() / (worsening.max() or 1e-300)))
+    rows = _nearby(points, np.flatnonzero(np.isfinite(values)), best)
+    size = float(np.abs(values[rows]).max()) or 1.0
+    points, values = points[rows], values[rows] / size
+    if len(rows) < 2 * dimension + 2 or not np.ptp(values):
+        return None
+    vectors = residuals(rows) if residuals else None
+    if vectors is not None and (link := value_link(vectors, values)):
+        predict, most_doubt = _from_series(points, vectors, link), _MOST_DOUBT_OF_SERIES
+    else:
+        predict, most_doubt = _from_values(points, values), _MOST_DOUBT_OF_VALUES
+    means, deviations = predict(moves(space, points[0]))
+    changes = np.abs(means - values[0]).reshape(2, dimension).mean(axis=0)
+    doubt = deviations.reshape(2, dimension).mean(axis=0).max()
+    return size * changes if doubt < most_doubt * changes.max() else None
+
+
+def _nearby(points: Floats, rows: Ids, best: int) -> Ids:
+    """The rows worth learning from, the best first."""
+    distances = np.linalg.norm(points - points[best], axis=1)
+    rows = np.append(best, rows[rows != best])
+    rows = rows[spread_out(points[rows], _MOST_CANDIDATES, _TWIN_DISTANCE)]
+    return rows[np.argsort(distances[rows], kind="stable")][: min(8 * points.shape[1] + 20, 300)]
+
+
+def moves(space: SearchSpace, best: Floats) -> Floats:
+    """Each parameter up, and then each down. At a bound both moves go inward."""
+    steps = np.maximum(MOVE, space.cell_widths(space.to_numbers(best))) * np.array([[1.0], [-1.0]])
+    steps = np.where((best + steps < 0) | (best + steps > 1), -steps, steps)
+    return space.snap((best + steps[:, :, None] * np.eye(len(best))).reshape(-1, len(best)))
 
 
 def _from_series(points: Floats, vectors: Floats, link: Callable[[Floats], Floats]) -> Predictor:
@@ -76,7 +84,9 @@ def _from_values(points: Floats, values: Floats) -> Predictor:
     process = Process(points, targets, metric.transform(points), metric.nugget)
 
     def predict(batch: Floats) -> tuple[Floats, Floats]:
-        mean, high = (values.min() + unit * np.expm1(process.predict(batch, caution)[:, 0]) for caution in (0.0, 1.0))
+        mean, high = (
+            values.min() + unit * np.expm1(process.predict(batch, caution)[:, 0]) for caution in (0.0, 1.0)
+        )
         return mean, high - mean
 
     return predict

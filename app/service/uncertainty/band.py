@@ -36,7 +36,8 @@ class GaugeBand(TypedDict):
     median: Annotated[list[float | None], Field(description="The simulation, less its mean error.")]
     high: list[float | None]
     parameters_low: Annotated[
-        list[float | None] | None, Field(description="From a posterior's members alone, with no errors added.")
+        list[float | None] | None,
+        Field(description="From a posterior's members alone, with no errors added."),
     ]
     parameters_high: list[float | None] | None
     factors: Annotated[dict[str, Factors], Field(description="By period.")]
@@ -88,7 +89,7 @@ def _pairs(one: fit.OneSeries, period: str) -> Pairs:
 
 def _band(trial: int, best: fit.OneSeries, runs: Floats) -> Band | None:
     calibration = _pairs(best, "calibration")
-    calibration = calibration.only(np.isfinite(runs[:, calibration.steps]).all(axis=0))
+    calibration = calibration.only(np.isfinite(runs[:, calibration.steps].sum(axis=0)))
     if len(calibration.steps) < FEWEST_OBSERVATIONS:
         return None
     with np.errstate(all="ignore"):

@@ -52,7 +52,9 @@ class ErrorModel(TypedDict):
 
 
 class Posterior(TypedDict):
-    verdict: Annotated[Verdict, Field(description="With `calibrating` and `unavailable`, the lists are empty.")]
+    verdict: Annotated[
+        Verdict, Field(description="With `calibrating` and `unavailable`, the lists are empty.")
+    ]
     settled: bool
     message: Annotated[str, Field(description="The verdict and its reason, in plain words.")]
     n_results: Annotated[int, Field(description="When it was worked out.")]
@@ -67,8 +69,8 @@ class Posterior(TypedDict):
 def posterior(database: Database, cache: Cache, name: str) -> Posterior:
     if (found := _posterior(database, cache, name)) is None:
         raise Conflict(
-            f"Session {name!r} is a search, which has no posterior. Run `thalweg uncertainty` on its study, or "
-            f'create a session with "algorithm": "posterior" and "continues": "{name}".'
+            f"Session {name!r} is a search, which has no posterior. Run `thalweg uncertainty` on its study, "
+            f'or create a session with "algorithm": "posterior" and "continues": "{name}".'
         )
     return found
 
@@ -127,7 +129,9 @@ def _reply(engine: Engine, found: Answer) -> Posterior:
         "parameters": marginals(engine.search, found.samples) if has_samples else [],
         "trade_offs": trade_offs(space.names, found.samples) if has_samples else [],
         "checks": {
-            "batches": [{"runs": each.runs, "n_new": each.n_new, "error": each.error} for each in found.checks],
+            "batches": [
+                {"runs": each.runs, "n_new": each.n_new, "error": each.error} for each in found.checks
+            ],
             "error": found.error,
             "max_error": MOST_ERROR,
             "shift": found.shift,

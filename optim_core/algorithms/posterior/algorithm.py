@@ -8,29 +8,28 @@ from pydantic import model_validator
 from optim_core.algorithms.auto.algorithm import Auto, AutoState
 from optim_core.algorithms.auto.options import AutoOptions
 from optim_core.algorithms.base import Algorithm, Diagnostics, State
-from optim_core.algorithms.posterior.checks import Check, outline, prediction_errors, shifts
+from optim_core.algorithms.posterior.checks import DRAW, Check, prediction_errors
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.options import PosteriorOptions
 from optim_core.algorithms.posterior.rounds import Round
 from optim_core.algorithms.posterior.scouts import Scouts
-from optim_core.arrays import Floats
 from optim_core.search import Search
 from optim_core.surrogates.metric import Metric
 
-#: The origins of fair draws, and of points that are run because the emulator is unsure of them.
-DRAW, PROBE, SCOUT = "posterior", "probe", "scout"
+#: The origins of runs at the posterior's edge, where the emulator is least sure, and of runs far from it.
+PROBE, SCOUT = "probe", "scout"
 MOST_PARAMETERS = 100
 
 _CALIBRATION_RUNS = 9  # for each parameter, and at most two fifths of the budget
 _FIRST_HEAT = 3.0  # early batches come from a wider density, so that the emulator learns the tails
 _HEATED_RUNS = 5  # for each parameter, and at most two fifths of what is left of the budget
-_CAUTION = 1.0
-_PROBE_HEAT = 1.5
-_PROBE_SHARE = 0.35
-_PROBE_CHOICE = 6
+_PROBE_HEAT = 2.0
+_PROBE_SHARE = 0.5
+_PROBE_CHOICE = 3
 _SHARP = 0.3
-_SCOUT_SHARES = (0.2, 0.55)
+_SCOUT_SHARES = (0.17, 0.5)
 _BATCH_SIZES = (12, 24)
+_COOLING_STEPS = 12
 _KEPT_CHECKS = 20
 
 
@@ -45,7 +44,6 @@ class PosteriorState(State):
     n_learnt: int = 0
     metric: Metric | None = None
     scout_metric: Metric | None = None
-    outline: list[list[float]] = []
     checks: list[Check] = []
 
     @model_validator(mode="before")
@@ -67,7 +65,9 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
     uses_series = True
     takes_choices = False
 
-    def __init__(self, options: PosteriorOptions, search: Search, state: PosteriorState | None = None) -> None:
+    def __init__(
+        self, options: PosteriorOptions, search: Search, state: PosteriorState | None = None
+    ) -> None:
         super().__init__(options, search, state)
         self._auto: Auto | None = None
         if state is None or state.calibration is not None:
@@ -100,68 +100,58 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
 
     def _plan_batch(self, evidence: Evidence) -> None:
         state, rng = self.state, self.rng
-        learnt = Round(self.search, Likelihood.fit(evidence), state.metric)
-        heat = self._heat()
-        chains = learnt.chains(heat * _PROBE_HEAT, _CAUTION, rng)
+        likelihood = Likelihood.fit(evidence)
+        state.checks = self.checks(likelihood)[-_KEPT_CHECKS:]
+        learnt = Round(self.search, likelihood, state.metric)
+        scouts = Scouts(learnt, state.scout_metric)
+
         size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
         is_sharp = bool(state.checks) and state.checks[-1].error < _SHARP
-        scouts = Scouts(learnt, state.scout_metric)
-        far = scouts.points(round(size * _SCOUT_SHARES[is_sharp]), rng)
-        size -= len(far)
-        n_probes = round(_PROBE_SHARE * size)
-        candidates = learnt.prior.points(chains.points[: _PROBE_CHOICE * n_probes]).copy()
+        n_scouts = round(size * _SCOUT_SHARES[is_sharp])
+        n_probes = round(_PROBE_SHARE * (size - n_scouts))
+        heat = self._heat()
+        chains = learnt.chains(heat * _PROBE_HEAT, rng)
+        candidates = learnt.prior.points(chains.points[: _PROBE_CHOICE * n_probes].copy())
         probes = candidates[np.argsort(-learnt.emulator.predict(candidates)[1], kind="stable")[:n_probes]]
-        chains.cool(heat * _PROBE_HEAT, heat, 16)
-        draws = learnt.prior.points(chains.points[: size - n_probes]).copy()
-        chains.cool(heat, 1.0, 8)
-        samples = learnt.prior.points(chains.draw(4, 6))
+        chains.cool(heat * _PROBE_HEAT, heat, _COOLING_STEPS)
+        draws = learnt.prior.points(chains.points[: size - n_scouts - n_probes])
 
-        if (check := self.check(learnt, samples)) is not None:
-            state.checks = [*state.checks, check][-_KEPT_CHECKS:]
-        if check is not None or not state.outline:
-            state.outline = outline(samples).tolist()
-        state.metric, state.n_learnt = learnt.emulator.metric, self.archive.n_results
-        state.batch = [(DRAW, point) for point in draws.tolist()] + [(PROBE, point) for point in probes.tolist()]
-        state.batch += [(SCOUT, point.tolist()) for point in far]
-        state.scout_metric = scouts.emulator.metric
+        kinds = {DRAW: draws, PROBE: probes, SCOUT: np.array(scouts.points(n_scouts, rng))}
+        state.batch = [(origin, point.tolist()) for origin, points in kinds.items() for point in points]
+        state.metric, state.scout_metric = learnt.emulator.metric, scouts.emulator.metric
+        state.n_learnt = self.archive.n_results
 
     def _heat(self) -> float:
         n_sampled = self.state.n_sampled
-        n_heated = min(_HEATED_RUNS * self.dimension, 0.4 * (n_sampled + self.search.budget - self.archive.spent))
+        n_heated = min(
+            _HEATED_RUNS * self.dimension, 0.4 * (n_sampled + self.search.budget - self.archive.spent)
+        )
         return float(_FIRST_HEAT ** max(1 - n_sampled / n_heated, 0.0))
 
-    def check(self, learnt: Round, samples: Floats) -> Check | None:
-        """On the draws whose results have come since the last round; None if there are none."""
-        state, archive = self.state, self.archive
-        new = archive.finished[state.n_learnt :]
-        new = new[[archive.origins[trial] == DRAW for trial in new.tolist()]]
-        if state.metric is None or not len(new):
-            return None
-        errors = prediction_errors(learnt.likelihood, learnt.points, new, state.metric)
+    def checks(self, likelihood: Likelihood) -> list[Check]:
+        """Those so far, and one on the draws whose results have come since the last round."""
+        state = self.state
+        errors = prediction_errors(likelihood, self.archive.finished[state.n_learnt :], state.metric)
         if not len(errors):
-            return None
-        return Check(
-            runs=archive.n_results,
-            n_new=len(errors),
-            error=round(float(np.median(np.abs(errors))), 3),
-            shift=round(float(shifts(np.array(state.outline), outline(samples)).mean()), 3),
-        )
+            return state.checks
+        error = round(float(np.median(np.abs(errors))), 3)
+        return [*state.checks, Check(runs=self.archive.n_results, n_new=len(errors), error=error)]
 
     def diagnostics(self) -> Diagnostics:
         if self._auto is not None:
             return {"phase": "calibrating", **self._auto.diagnostics()}
-        checks = {f"after {each.runs} runs": {"error": each.error, "shift": each.shift} for each in self.state.checks}
-        return {"phase": "sampling", **({"checks": checks} if checks else {})}
+        checks = {f"after {each.runs} runs": each.error for each in self.state.checks}
+        return {"phase": "sampling", **({"error of the predicted log density": checks} if checks else {})}
 
 
 def obstacle(evidence: Evidence) -> str | None:
     """Why there can be no posterior from these runs, if there cannot."""
     dimension = evidence.archive.points.shape[1]
     if dimension > MOST_PARAMETERS:
-        return f"A posterior can have {MOST_PARAMETERS} parameters, and there are {dimension}. Fix some of them."
+        return f"It takes {MOST_PARAMETERS} parameters at most, and there are {dimension}. Fix some."
     if not len(evidence.trials):
         return (
-            "No run has series with observations, or residuals, and a value alone cannot tell how sure a fit is. "
+            "No run has series with observations, or residuals; a value alone cannot tell how sure a fit is. "
             "Use [model.calibration], or have the model report `series` or `residuals`."
         )
     if evidence.residual_sd is None and evidence.n_observations < dimension + 2:

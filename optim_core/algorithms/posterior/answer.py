@@ -5,20 +5,25 @@ from typing import Literal
 
 import numpy as np
 
-from optim_core.algorithms.posterior.algorithm import Posterior, obstacle
-from optim_core.algorithms.posterior.checks import Check, outline, shifts
+from optim_core.algorithms.posterior.algorithm import PROBE, SCOUT, Posterior, obstacle
+from optim_core.algorithms.posterior.checks import DRAW, Check, has_rival, shifts
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
+from optim_core.algorithms.posterior.members import choose_members
 from optim_core.algorithms.posterior.rounds import Round
-from optim_core.arrays import Floats, Ids, squared_distances
+from optim_core.arrays import Floats
+from optim_core.engine import Engine
 from optim_core.uncertainty.errors import ErrorModel
 
 Verdict = Literal["settled", "unsettled", "calibrating", "unavailable"]
 
-N_SAMPLES = 1000
-_CAUTION = 2.0
-_BOLD = 1.0
-_MOST_MEMBERS, _FEWEST_MEMBERS = 50, 10
-DEBUG = {}
+#: What a settled answer stays below.
+MOST_ERROR, MOST_SHIFT = 0.5, 0.2
+
+_N_SAMPLES = 1000
+_CHECKED_DRAWS = 20
+_FEWEST_SCOUTS = 10  # and one for each parameter
+_FEWEST_DISTINCT = 0.25  # of the samples; fewer, and the chains were stuck
+_MORE_RUNS = "Not settled: it needs more runs. "
 
 
 @dataclass(frozen=True)
@@ -30,21 +35,95 @@ class Answer:
     samples: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     members: list[int] = field(default_factory=list)
     checks: list[Check] = field(default_factory=list)
+    #: As in a check, over the latest draws. None until there are enough.
+    error: float | None = None
+    #: How far the last third of the sampling moved the answer, as the mean over the parameters.
+    shift: float | None = None
     error_models: dict[str, ErrorModel] = field(default_factory=dict)
-    #: Gauges that have no part in it.
-    left_out: list[str] = field(default_factory=list)
 
 
-def answer(algorithm: Posterior) -> Answer:
-    """It changes nothing, and the same results always give the same answer."""
-    search, state = algorithm.search, algorithm.state
-    evidence = Evidence(search.archive, algorithm.options.residual_sd)
-    rng = np.random.default_rng(search.archive.n_results)
-    learnt = Round(search, Likelihood.fit(evidence), state.metric)
-    chains = learnt.chains(1.0, _CAUTION, rng)
-    spell = 6 + search.space.dimension // 2
+def answer(engine: Engine) -> Answer:
+    """Of a `posterior` session. It changes nothing, and the same session always gives the same answer."""
+    algorithm, archive = engine.algorithm, engine.archive
+    evidence = Evidence(archive, getattr(engine.definition.algorithm, "residual_sd", None))
+    if len(archive.completed) and (why := obstacle(evidence)):
+        return Answer("unavailable", f"There is no posterior. {why}")
+    if not isinstance(algorithm, Posterior) or algorithm.state.metric is None:
+        return Answer("calibrating", "There is no posterior yet: it calibrates first, and needs more runs.")
+
+    rng, likelihood = np.random.default_rng(archive.n_results), Likelihood.fit(evidence)
+    learnt = Round(engine.search, likelihood, algorithm.state.metric)
+    positions = _draw(learnt, rng)
+    points = learnt.prior.points(positions)
+    samples = np.array([engine.search.repaired(point) for point in points])
+    misfits = learnt.emulator.predict(samples)[0]
+    is_feasible = archive.violations[likelihood.trials] == 0
+    # The misfit counts as a coordinate, so that members fit neither better nor worse than the samples.
+    rows = np.flatnonzero(is_feasible & (likelihood.misfits <= misfits.max()))
+    rows = rows[choose_members(np.c_[learnt.points, likelihood.misfits][rows], np.c_[samples, misfits])]
+
+    checks = algorithm.checks(likelihood)
+    error, moved = _latest_error(checks), _shifts(algorithm, points, rng)
+    n_scouts = archive.results_by_origin[SCOUT]
+    if error is None or moved is None:
+        doubt = "Too few of its runs have come back to check it."
+    elif error > MOST_ERROR:
+        doubt = "It cannot yet predict how well a new run fits, so the intervals may be off or too narrow."
+    elif moved.mean() > MOST_SHIFT or moved.max() > 3 * MOST_SHIFT:
+        doubt = f"The answer is still moving, most of all for {engine.space.names[moved.argmax()]}."
+    elif has_rival(points, learnt.points[is_feasible & (likelihood.misfits < np.quantile(misfits, 0.9))]):
+        doubt = "A run with quite other values fits as well, and its surroundings have not been mapped."
+    elif len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions):
+        doubt = "The sampling hardly moved, as happens where constraints or failures leave little room."
+    elif n_scouts < _FEWEST_SCOUTS + algorithm.dimension:
+        doubt = "It has not looked enough for quite other values that fit as well."
+    else:
+        doubt = None
+    message = (
+        _MORE_RUNS + doubt
+        if doubt
+        else (
+            "Settled: new runs fitted as it predicted, and the last third of them hardly moved the answer. "
+            f"{n_scouts} runs looked for other values that fit as well."
+        )
+    )
+    if left_out := evidence.left_out:
+        message += f" Left out, with too few observations to tell their errors: {', '.join(left_out)}."
+    return Answer(
+        "unsettled" if doubt else "settled",
+        message,
+        samples,
+        likelihood.trials[rows].tolist(),
+        checks,
+        error,
+        None if moved is None else float(moved.mean()),
+        dict(likelihood.models),
+    )
+
+
+def _draw(learnt: Round, rng: np.random.Generator) -> Floats:
+    chains, spell = learnt.chains(1.0, rng), 6 + learnt.search.space.dimension // 2
     chains.run(1.0, 3 * spell)
-    samples = chains.draw(12, spell)
-    bold = learnt.chains(1.0, _BOLD, rng).draw(6, spell)
-    DEBUG.update(learnt=learnt, bold=bold, doubt=shifts(outline(samples), outline(bold)).mean(), var=learnt.emulator.predict(samples)[1].mean())
-    return Answer("settled", "", samples, [], [*state.checks, algorithm.check(learnt, bold)])
+    draws = chains.draw(-(-2 * _N_SAMPLES // len(chains.points)), spell)
+    return draws[rng.choice(len(draws), _N_SAMPLES, replace=False)]
+
+
+def _latest_error(checks: list[Check]) -> float | None:
+    for first in reversed(range(len(checks))):
+        counts = [each.n_new for each in checks[first:]]
+        if sum(counts) >= _CHECKED_DRAWS:
+            return float(np.average([each.error for each in checks[first:]], weights=counts))
+    return None
+
+
+def _shifts(algorithm: Posterior, points: Floats, rng: np.random.Generator) -> Floats | None:
+    """From the answer that there would be without the last third of the sampling runs."""
+    archive = algorithm.archive
+    own = [trial for trial in archive.finished.tolist() if archive.origins[trial] in (DRAW, PROBE, SCOUT)]
+    if len(own) < _CHECKED_DRAWS:
+        return None
+    evidence = Evidence(archive, algorithm.options.residual_sd, without=set(own[2 * len(own) // 3 :]))
+    if obstacle(evidence):
+        return None
+    earlier = Round(algorithm.search, Likelihood.fit(evidence), algorithm.state.metric)
+    return shifts(earlier.prior.points(_draw(earlier, rng)), points)

@@ -21,7 +21,7 @@ _EDGE = 1e-9
 
 
 class Chains:
-    """Each half moves with what it learns from the other, which keeps the density (Goodman and Weare 2010)."""
+    """Each half learns its moves from the other, which keeps the density (Goodman and Weare 2010)."""
 
     def __init__(self, misfit: Misfit, starts: Floats, rng: np.random.Generator) -> None:
         self._misfit, self._rng = misfit, rng
@@ -47,7 +47,9 @@ class Chains:
     def _resample(self, old: float, new: float) -> None:
         """Systematic resampling (Kitagawa 1996), from the density at one heat to that at another."""
         is_allowed = np.isfinite(self.misfits)
-        logs = np.where(is_allowed, -0.5 * (1 / new - 1 / old) * np.where(is_allowed, self.misfits, 0), -np.inf)
+        logs = np.where(
+            is_allowed, -0.5 * (1 / new - 1 / old) * np.where(is_allowed, self.misfits, 0), -np.inf
+        )
         if not is_allowed.any():
             return
         shares = np.cumsum(special.softmax(logs))
@@ -78,7 +80,9 @@ class Chains:
         """Differential evolution (ter Braak 2006). Its steps keep any equality that all the chains meet."""
         count = len(points)
         first, second = self._rng.integers(len(others), size=(2, count))
-        sizes = np.where(self._rng.random(count) < _JUMP_SHARE, 1.0, size * self._rng.uniform(0.3, 1.7, count))
+        sizes = np.where(
+            self._rng.random(count) < _JUMP_SHARE, 1.0, size * self._rng.uniform(0.3, 1.7, count)
+        )
         return points + sizes[:, None] * (others[first] - others[second]), np.zeros(count)
 
     def _autoregressive(self, points: Floats, others: Floats, size: float) -> tuple[Floats, Floats]:
@@ -109,7 +113,9 @@ class Chains:
         (count, dimension), labels = points.shape, _clusters(known, rng)
         groups = [known[labels == label] for label in np.unique(labels)]
         means = np.array([group.mean(axis=0) for group in groups])
-        scatters = np.array([(group - mean).T @ (group - mean) for group, mean in zip(groups, means, strict=True)])
+        scatters = np.array(
+            [(group - mean).T @ (group - mean) for group, mean in zip(groups, means, strict=True)]
+        )
         pooled = scatters.sum(axis=0) / len(known)
         pooled += np.diag(1e-4 * pooled.diagonal() + 1e-14)
         sizes = np.array([len(group) for group in groups])[:, None, None]
@@ -118,11 +124,15 @@ class Chains:
 
         def log_density(scores: Floats) -> Floats:
             squares = np.square((scores - means[:, None]) @ inverses.transpose(0, 2, 1)).sum(axis=2)
-            logs = -0.5 * (dimension + _TAIL_DEGREES) * np.log1p(squares / _TAIL_DEGREES) - log_volumes[:, None]
+            logs = (
+                -0.5 * (dimension + _TAIL_DEGREES) * np.log1p(squares / _TAIL_DEGREES) - log_volumes[:, None]
+            )
             return np.logaddexp.reduce(logs, axis=0) + 0.5 * np.square(scores).sum(axis=1)
 
         chosen = rng.integers(len(groups), size=count)
-        steps = rng.standard_normal(points.shape) * np.sqrt(_TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (count, 1)))
+        steps = rng.standard_normal(points.shape) * np.sqrt(
+            _TAIL_DEGREES / rng.chisquare(_TAIL_DEGREES, (count, 1))
+        )
         moved = means[chosen] + np.einsum("ijk,ik->ij", factors[chosen], steps)
         return special.ndtr(moved), log_density(scores) - log_density(moved)
 

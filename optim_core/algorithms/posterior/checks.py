@@ -1,4 +1,4 @@
-"""How the algorithm tests itself: on runs that it has not yet learnt from, and by whether its answer moves."""
+"""How the algorithm tests itself: on runs that it has yet to learn from, and by how its answer moves."""
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict
@@ -9,38 +9,43 @@ from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.metric import Metric
 from optim_core.uncertainty.emulator import Emulator
 
-_LEVELS = np.array([0.1, 0.3, 0.5, 0.7, 0.9])
+#: The origin of fair draws from the emulator's posterior.
+DRAW = "posterior"
+
+_LEVELS = (np.arange(100) + 0.5) / 100
+_FAR_OUTSIDE = 2.0  # standard deviations beyond the last sample
 
 
 class Check(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    #: How many results the session had, and how many of them were new.
+    #: How many results the session had, and how many of them were new draws.
     runs: int
     n_new: int
-    #: By how much the log density of a new run was mispredicted: half of the runs were nearer than this.
+    #: By how much the log density of a new draw was mispredicted: half of them were nearer than this.
     error: float
-    #: How far the answer moved on learning from them, in its own standard deviations.
-    shift: float
 
 
-def prediction_errors(likelihood: Likelihood, points: Floats, new: Ids, metric: Metric) -> Floats:
-    """In the log density of the `new` trials, by an emulator that has seen only the others."""
-    is_new = np.isin(likelihood.trials, new)
-    old = np.flatnonzero(~is_new)
-    if not is_new.any() or not len(old):
+def prediction_errors(likelihood: Likelihood, new: Ids, metric: Metric | None) -> Floats:
+    """In the log density of the draws among the `new` trials, by an emulator that has seen none of those."""
+    archive, trials = likelihood.evidence.archive, likelihood.trials
+    is_new, points = np.isin(trials, new), archive.points[trials]
+    is_tested = is_new & [archive.origins[trial] == DRAW for trial in trials.tolist()]
+    if metric is None or not is_tested.any() or is_new.all():
         return np.zeros(0)
+    old = np.flatnonzero(~is_new)
     old = old[training_rows(points[old], likelihood.vectors[old], likelihood.misfits[old])]
     emulator = Emulator(points[old], likelihood.vectors[old], metric, tune=False)
-    return 0.5 * (likelihood.misfits[is_new] - emulator.predict(points[is_new])[0])
-
-
-def outline(samples: Floats) -> Floats:
-    """A few quantiles of each parameter, a row a level."""
-    return np.quantile(samples, _LEVELS, axis=0)
+    return 0.5 * (likelihood.misfits[is_tested] - emulator.predict(points[is_tested])[0])
 
 
 def shifts(old: Floats, new: Floats) -> Floats:
-    """By parameter, the Wasserstein distance between two outlines, in standard deviations of the narrower."""
-    spreads = np.minimum(old[-1] - old[0], new[-1] - new[0]) / 2.563  # as for a normal distribution
-    return np.minimum(np.abs(new - old).mean(axis=0) / (spreads + 1e-12), 99.0)
+    """By parameter, the Wasserstein distance between two samples, in standard deviations of the narrower."""
+    gaps = np.abs(np.quantile(new, _LEVELS, axis=0) - np.quantile(old, _LEVELS, axis=0)).mean(axis=0)
+    return gaps / (np.minimum(old.std(axis=0), new.std(axis=0)) + 0.01 * gaps + 1e-15)
+
+
+def has_rival(samples: Floats, good_runs: Floats) -> bool:
+    """Whether one of the runs that fit well lies where no sample is."""
+    beyond = np.maximum(samples.min(axis=0) - good_runs, good_runs - samples.max(axis=0))
+    return bool((beyond > _FAR_OUTSIDE * samples.std(axis=0) + 1e-9).any())

@@ -1,7 +1,7 @@
 """Turns each trial's series or residuals into one vector, whose squared norm is −2 log likelihood."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Self
 
@@ -28,12 +28,14 @@ _LARGEST_TERM = 1e100
 class Evidence:
     """The trials whose observations are those of the best one."""
 
-    def __init__(self, archive: Archive, residual_sd: float | None) -> None:
+    def __init__(self, archive: Archive, residual_sd: float | None, without: Collection[int] = ()) -> None:
         self.archive, self.residual_sd = archive, residual_sd
         self.is_series = bool(archive.series) and (residual_sd is None or not archive.residuals)
         completed = archive.completed.tolist()
         held = archive.series if self.is_series else archive.residuals
-        self.trials: Ids = archive.ranked(trial for trial in completed if trial in held)
+        self.trials: Ids = archive.ranked(
+            trial for trial in completed if trial in held and trial not in without
+        )
         if len(self.trials) > 2 * _LATEST:
             is_kept = self.trials >= np.sort(self.trials)[-_LATEST]
             is_kept[np.linspace(0, len(is_kept) - 1, _LATEST).astype(int)] = True
@@ -109,7 +111,10 @@ class Likelihood:
     def under(cls, evidence: Evidence, models: Mapping[str, ErrorModel]) -> Self:
         groups = [evidence.groups(trial) for trial in evidence.trials.tolist()]
         with np.errstate(over="ignore", invalid="ignore"):
-            parts = [_standardised(evidence, name, model, [each[name] for each in groups]) for name, model in models.items()]
+            parts = [
+                _standardised(evidence, name, model, [each[name] for each in groups])
+                for name, model in models.items()
+            ]
         vectors = np.nan_to_num(np.hstack(parts), nan=_LARGEST_TERM).clip(-_LARGEST_TERM, _LARGEST_TERM)
         misfits = np.einsum("ij,ij->i", vectors, vectors)
         order = np.lexsort((misfits, evidence.archive.violations[evidence.trials] > 0))

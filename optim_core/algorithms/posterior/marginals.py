@@ -44,7 +44,9 @@ def marginals(search: Search, samples: Floats) -> list[Marginal]:
     for place, name in enumerate(space.names):
         by_level = dict(zip(map(str, _LEVELS), quantiles[:, place].tolist(), strict=True))
         is_pinned, margin = bool(shares[place] < _LOOSE), _NEAR_BOUND * (highs[place] - lows[place])
-        side: Literal["low", "high"] | None = "low" if lows[place] < margin else "high" if highs[place] > 1 - margin else None
+        side: Literal["low", "high"] | None = (
+            "low" if lows[place] < margin else "high" if highs[place] > 1 - margin else None
+        )
         found.append(
             {
                 "name": name,
@@ -79,7 +81,10 @@ def trade_offs(names: Sequence[str], samples: Floats) -> list[TradeOff]:
     ranks -= ranks.mean(axis=0)
     ranks /= np.linalg.norm(ranks, axis=0) + 1e-12
     correlations = np.triu(ranks.T @ ranks, 1)
-    pairs = sorted(np.argwhere(np.abs(correlations) >= _STRONG_CORRELATION).tolist(), key=lambda pair: -abs(correlations.item(*pair)))
+    pairs = sorted(
+        np.argwhere(np.abs(correlations) >= _STRONG_CORRELATION).tolist(),
+        key=lambda pair: -abs(correlations.item(*pair)),
+    )
     return [
         {"parameters": [names[first], names[second]], "correlation": correlations.item(first, second)}
         for first, second in pairs[:_MOST_PAIRS]

@@ -21,7 +21,9 @@ class Prior:
 
     def __init__(self, search: Search, best: int) -> None:
         self._search, self._space = search, search.space
-        self._is_tied = np.zeros(search.space.dimension, bool) if search.region is None else search.region.is_tied
+        self._is_tied = (
+            np.zeros(search.space.dimension, bool) if search.region is None else search.region.is_tied
+        )
         self._is_plain = self._is_tied & self._space.is_log
         self._limits = _learnt_limits(search, best)
 
@@ -29,13 +31,17 @@ class Prior:
         if not self._is_plain.any():
             return points
         space = self._space
-        return np.where(self._is_plain, (space.to_numbers(points) - space.low) / (space.high - space.low), points)
+        return np.where(
+            self._is_plain, (space.to_numbers(points) - space.low) / (space.high - space.low), points
+        )
 
     def points(self, positions: Floats) -> Floats:
         if not self._is_plain.any():
             return positions
         space = self._space
-        return np.where(self._is_plain, space.to_points(space.low + positions * (space.high - space.low)), positions)
+        return np.where(
+            self._is_plain, space.to_points(space.low + positions * (space.high - space.low)), positions
+        )
 
     def misfits(self, points: Floats) -> Floats:
         """−2 log density, of the points' positions."""
@@ -71,7 +77,9 @@ def _learnt_limits(search: Search, best: int) -> list[Process]:
         limits.append(_process(archive.points[trials], has_failed[:, None] - 0.5))
     if known := archive.constraints.get(best):
         trials = archive.completed
-        trials = around_best(trials[[archive.constraints.get(trial, {}).keys() == known.keys() for trial in trials.tolist()]])
+        trials = around_best(
+            trials[[archive.constraints.get(trial, {}).keys() == known.keys() for trial in trials.tolist()]]
+        )
         values = np.array([list(archive.constraints[trial].values()) for trial in trials.tolist()])
         if (values := values[:, (values > 0).any(axis=0)]).size:
             sizes = np.median(np.abs(values), axis=0) + 1e-9 * np.abs(values).max(axis=0)
@@ -81,5 +89,7 @@ def _learnt_limits(search: Search, best: int) -> list[Process]:
 
 def _process(points: Floats, values: Floats) -> Process:
     targets = Targets.plain(values)
-    metric = Metric.isotropic(points.shape[1], -6.0).tuned(points, targets, rotate=False, evaluations=_TUNING_STEPS)
+    metric = Metric.isotropic(points.shape[1], -6.0).tuned(
+        points, targets, rotate=False, evaluations=_TUNING_STEPS
+    )
     return Process(points, targets, metric.transform(points), metric.nugget)

@@ -1,7 +1,5 @@
 """One round of calibrate, emulate, sample (Cleary and others 2021)."""
 
-from functools import partial
-
 import numpy as np
 
 from optim_core.algorithms.posterior.chains import Chains
@@ -15,6 +13,8 @@ from optim_core.uncertainty.emulator import Emulator
 _MOST_TRAINED = 600
 _REACH = 100.0  # of misfit above the best, and 4 more for each parameter: runs beyond it only bend the fit
 _TWIN_MISFIT, _TWIN_DISTANCE = 0.05, 0.1  # runs this alike in their errors and their parameters count as one
+# Counting the variance in full cut the tails off; beyond what is trusted, it counts more than in full.
+_CAUTION, _TRUSTED_VARIANCE = 0.4, 4.0
 _FEWEST_CHAINS = 128
 _STEPS_A_STAGE = 8
 
@@ -29,19 +29,26 @@ class Round:
         self.emulator = Emulator(self.points[self.trained], likelihood.vectors[self.trained], metric)
         self.prior = Prior(search, likelihood.trials.item(0))
 
-    def misfits(self, positions: Floats, caution: float) -> Floats:
+    def misfits(self, positions: Floats) -> Floats:
         """The emulator's variance counts against a point, or chains would drift to where it knows nothing."""
         points = self.prior.points(positions)
         space = self.search.space
         squares, variances = self.emulator.predict(space.snap(points) if space.grids else points)
-        return squares + caution * variances + self.prior.misfits(points)
+        return (
+            squares
+            + _CAUTION * variances
+            + np.maximum(variances - _TRUSTED_VARIANCE, 0.0)
+            + self.prior.misfits(points)
+        )
 
-    def chains(self, heat: float, caution: float, rng: np.random.Generator) -> Chains:
+    def chains(self, heat: float, rng: np.random.Generator) -> Chains:
         """Started from the better runs, and brought to the density at that heat."""
         dimension = self.search.space.dimension
         rows = self.trained[: max(3 * len(self.trained) // 4, 2 * dimension + 2)]
-        starts = self.points[rows[np.linspace(0, len(rows) - 1, max(_FEWEST_CHAINS, 8 * dimension)).astype(int)]]
-        chains = Chains(partial(self.misfits, caution=caution), self.prior.positions(rng.permutation(starts)), rng)
+        starts = self.points[
+            rows[np.linspace(0, len(rows) - 1, max(_FEWEST_CHAINS, 8 * dimension)).astype(int)]
+        ]
+        chains = Chains(self.misfits, self.prior.positions(rng.permutation(starts)), rng)
         spread = np.median(self.likelihood.misfits[rows]) - self.likelihood.misfits[rows].min()
         chains.cool(max(4 * heat, spread / dimension), heat, _STEPS_A_STAGE + dimension // 2)
         return chains

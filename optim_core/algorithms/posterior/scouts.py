@@ -30,7 +30,9 @@ class Scouts:
         search = self._learnt.search
         optimisms = np.resize(_OPTIMISMS, _STARTS)
         ends, hopes = self._descend(np.array([search.random_point() for _ in range(_STARTS)]), optimisms, rng)
-        is_open = (self.emulator.predict(ends)[1] > _KNOWN) & (search.archive.distances_to_pending(ends) > _APART)
+        is_open = (self.emulator.predict(ends)[1] > _KNOWN) & (
+            search.archive.distances_to_pending(ends) > _APART
+        )
         is_open &= squared_distances(ends, self._learnt.points).min(axis=1) > _TWIN_DISTANCE**2
         chosen: list[Floats] = []
         for optimism in np.resize(_OPTIMISMS, count):
