@@ -111,10 +111,12 @@ class Command(Program):
         return self._in_copy(from_study) if is_file(from_study) or is_made else word
 
     def by_hand(self, run: Run) -> list[str]:
-        return [
-            "To run it, in the model's folder:",
-            *(f"  {shlex.join(step)}" for step in self._arguments(run, ".")),
-        ]
+        lines = ["To run it, in the model's folder:"]
+        for program, *arguments in self._arguments(run, "."):
+            # The folder goes to somebody whose programs lie elsewhere.
+            is_usual = program in (sys.executable, shutil.which(Path(program).name))
+            lines.append("  " + shlex.join([Path(program).name if is_usual else program, *arguments]))
+        return lines
 
     def execute(self, run: Run) -> None:
         for arguments in self._arguments(run, str(run.folder)):

@@ -7,6 +7,7 @@ import io
 import json
 import os
 import re
+import sys
 import textwrap
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -81,6 +82,14 @@ def relative(path: Path, start: Path) -> str:
         return Path(os.path.relpath(path, start)).as_posix()
     except ValueError:  # On another Windows drive.
         return path.as_posix()
+
+
+def for_windows(command: str) -> list[str]:
+    """A note, if the command cannot run on this system."""
+    program = re.search(r"(?i)[\w.-]+\.(exe|bat|cmd)\b", command)
+    if sys.platform == "win32" or not program:
+        return []
+    return [f"{program[0]} looks made for Windows: run the study there, or name this system's program."]
 
 
 def literal(word: str) -> str:

@@ -110,6 +110,8 @@ def run(
         returned = {key: getattr(returned, key, None) for key in _RESULT_KEYS}
     if not isinstance(returned, Mapping):
         return _plain(returned, is_number=True)
+    if hasattr(returned.get("residuals"), "ravel"):
+        returned = {**returned, "residuals": returned["residuals"].ravel()}
     return {str(key): _plain(item, key not in ("residuals", "series")) for key, item in returned.items()}
 
 
@@ -136,7 +138,8 @@ def _plain(item: Any, is_number: bool = False) -> Any:
     if hasattr(item, "__array__") and "numpy" in sys.modules:
         array = sys.modules["numpy"].asanyarray(item.detach() if hasattr(item, "detach") else item)
         array = array.astype("M8[s]") if array.dtype.kind == "M" else array
-        items = array.item() if array.ndim == 0 or (is_number and array.size == 1) else array.ravel().tolist()
+        items = (array.ravel() if array.squeeze().ndim < 2 else array).tolist()
+        items = items[0] if array.ndim == 0 or (is_number and array.size == 1) else items
         return items if array.dtype.char in "bhilqBHILQefd" else _plain(items)
     if hasattr(item, "__iter__") and not isinstance(item, (str, bytes)):
         return [each if type(each) is float else _plain(each, True) for each in item]

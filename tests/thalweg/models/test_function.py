@@ -177,6 +177,23 @@ def test_series_are_scored_and_can_be_scored_anew(tmp_path):
             by_nse.rescore({"k": 2}, Result(1.0), {})
 
 
+def test_arrays_keep_their_meaning(tmp_path):
+    model = """
+        import numpy as np
+        def f(p):
+            value = np.ma.masked_all(3).mean() if p["k"] == 1 else np.float32(2)
+            series = {"tall": {"values": np.ones((3, 1))}, "wide": {"values": np.ones((3, 2))}}
+            return {"value": value, "residuals": np.ones((3, 2)), "series": series}
+    """
+    write(tmp_path, {"m.py": model})
+    with load(tmp_path, {"function": "m.py:f"}) as loaded:
+        with pytest.raises(ModelError, match="the value is None"):
+            run(loaded, k=1)
+        result = run(loaded, k=2)
+    assert (result.value, len(result.residuals), list(result.series)) == (2, 6, ["tall"])
+    assert "'wide' was set aside" in result.notes[0]
+
+
 def test_objectives_can_name_the_scores_of_series(tmp_path):
     write(tmp_path, {"m.py": SERIES.replace('{"peak": np.float32(2)}, ', "")})
     with load(tmp_path, {"function": "m.py:f"}, objectives={"nse": "maximize", "rmse": "minimize"}) as model:

@@ -13,6 +13,7 @@ from thalweg.models.converting import (
     Conversion,
     Text,
     csv_text,
+    for_windows,
     keys,
     literal,
     relative,
@@ -124,6 +125,7 @@ def _folder(source: InputFile, case: Path, base: Path, notes: list[str]) -> dict
     earlier = sorted(
         one.name for one in case.iterdir() if prefix and re.fullmatch(rf"{re.escape(prefix)}\d+", one.name)
     )
+    notes += for_windows(program)
     is_absolute = re.match(r"[A-Za-z]:|[\\/]", program)
     return {
         "directory": Text(toml(relative(case, base)) + "  # Copied for each run."),
@@ -138,7 +140,7 @@ def _budget(source: InputFile, n_parameters: int) -> int:
     for title, entries in source.blocks.items():
         if "dds" in kind and title.lower().removesuffix("alg") == kind:
             for entry in entries:
-                if entry.words()[0] == "MaxIterations":
+                if entry.words()[0] in ("MaxIterations", "Budget"):
                     return max(1, entry.count(entry.words("MaxIterations count")[1]))
     return usual_budget(n_parameters)
 

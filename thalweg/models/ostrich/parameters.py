@@ -31,6 +31,7 @@ class Parameters:
         self.names: list[str] = []
         self._notes = notes
         self._extracted: list[str] = []
+        self._wide: list[str] = []
         precision = source.setting("NumDigitsOfPrecision", str(_USUAL_DIGITS))
         self._digits = min(precision.count(precision.words()[0]), 16)
         starts = source.block("InitParams")
@@ -52,6 +53,10 @@ class Parameters:
             notes.append(
                 "Only the first point of BeginInitParams is run first. `thalweg import` adds earlier runs."
             )
+        if self._wide:
+            notes.append(
+                f"A log scale cannot reach 0, so {_NEAR_ZERO} is the low bound of {listed(self._wide)}. Raise it."
+            )
         if self._extracted:
             notes.append(
                 f"Not carried over: `extract` for {listed(self._extracted)}. Give `initial` yourself."
@@ -71,6 +76,8 @@ class Parameters:
 
         table: dict[str, Any] = {"low": value(words[2]), "high": value(words[3])}
         if searched_as in _UNDO and table["low"] != table["high"]:
+            if table["low"] <= 0:
+                self._wide.append(name)
             table = {key: bound if bound > 0 else _NEAR_ZERO for key, bound in table.items()} | {"log": True}
         self._add_range(name, table, entry, value)
         self._add_format(name, words[7:])

@@ -15,6 +15,7 @@ from thalweg.models.converting import (
     Conversion,
     Text,
     csv_text,
+    for_windows,
     listed,
     literal,
     relative,
@@ -171,8 +172,7 @@ def _spelt_for_here(word: str, case: Path) -> str:
 
 def _command(line: str, case: Path, start_in: Path, notes: list[str]) -> list[str]:
     line = _PATH.sub(lambda word: _spelt_for_here(word[0], case), _DISCARDED_OUTPUT.sub("", line).strip())
-    if sys.platform != "win32" and (program := re.search(r"(?i)[\w.-]+\.(exe|bat|cmd)\b", line)):
-        notes.append(f"{program[0]} is for Windows: run the study there, or name this system's program.")
+    notes += for_windows(line)
     words = split_command(line)
     if len(words) == 1 and " " in words[0] and not re.search(r"\.(exe|bat|cmd)$", words[0], re.IGNORECASE):
         line, words = words[0], split_command(words[0])  # The whole line was in quotes.
