@@ -55,7 +55,7 @@ class Parameters:
             )
         if self._wide:
             notes.append(
-                f"A log scale cannot reach 0, so {_NEAR_ZERO} is the low bound of {listed(self._wide)}. Raise it."
+                f"On a log scale, {listed(self._wide)} must start above 0: here at {_NEAR_ZERO}. Raise that."
             )
         if self._extracted:
             notes.append(
