@@ -11,6 +11,7 @@ from optim_core.arrays import Floats
 # Whole numbers and powers of ten are exact floats up to these, so their quotient is rounded only once.
 _EXACT_WHOLE, _EXACT_POWER = 2**53, 22
 _SMALLEST = 1e-290
+_ZERO = 1e-14  # of the range: anything less is what rounding has left of zero
 
 
 class Grid(ABC):
@@ -106,6 +107,8 @@ class Digits(Grid):
 
     def nearest(self, numbers: Floats) -> Floats:
         flat = np.clip(numbers, self.first, self.last).ravel()
+        if self.first <= 0.0 <= self.last:
+            flat = np.where(np.abs(flat) < _ZERO * (self.last - self.first), 0.0, flat)
         powers = np.floor(np.log10(np.where(flat == 0.0, 1.0, np.abs(flat)))) - self._digits + 1
         scales = 10.0 ** np.minimum(np.abs(powers), _EXACT_POWER)
         up, down = np.where(powers < 0, scales, 1.0), np.where(powers < 0, 1.0, scales)

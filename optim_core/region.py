@@ -1,6 +1,7 @@
 """The part of the box that the linear constraints allow: membership, repair and sampling."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,7 @@ _EQUALITY_TOLERANCE = 1e-12
 _MARGIN = 1e-11  # repairs land this far inside an inequality, so that it holds however the sum is rounded
 _NODE_LIMIT = 10_000
 _WALK_STEPS = 40
+_NEIGHBOUR_COUNTS = (64, 4096)
 _COARSENINGS = (0, 1, 2, 30)  # in powers of ten, for significant digits; the last spans any range
 _MOST_RUNGS = 1e7  # further from its start, the integer solver loses its footing
 
@@ -165,8 +167,9 @@ class LinearRegion:
             return target
         rounded = self._space.rounded(target)
         found = self._with_floats_to_suit(rounded)
-        if found is None:
-            found = self._with_floats_to_suit(self._stepped(rounded, target))
+        for count in _NEIGHBOUR_COUNTS:
+            if found is None:
+                found = self._among_neighbours(target, rounded, count)
         has_digits = any(self._space.parameters[place].digits for place in self._grids)
         for coarser in _COARSENINGS if has_digits else _COARSENINGS[:1]:
             if found is None:
@@ -178,27 +181,29 @@ class LinearRegion:
             return self._project(numbers, hold_grid=True)
         return numbers if self.allows(numbers) else None
 
-    def _stepped(self, numbers: Floats, target: Floats) -> Floats:
-        """Moves one parameter at a time, for as long as that brings the sums nearer to their limits."""
-        places = np.array(list(self._grids))
-        for _ in range(2 * len(places) + 2):
-            breach = self._breaches(numbers)
-            if not breach.any():
-                break
-            spacings = np.array([grid.spacing(numbers[place]) for place, grid in self._grids.items()])
-            worst = np.abs(breach).argmax()
-            rates = self._rows[worst, places] / self._width[places]
-            cures = np.divide(-breach[worst], rates, out=np.zeros(len(places)), where=rates != 0)
-            moved = np.tile(numbers, (3 * len(places), 1))
-            moved[np.arange(len(moved)), np.tile(places, 3)] += np.concatenate([spacings, -spacings, cures])
-            moved = self._space.rounded(moved)
-            left = np.abs(self._breaches(moved)).sum(axis=1)
-            if left.min() >= np.abs(breach).sum() * (1.0 - 1e-9):
-                break
-            moved = moved[left <= left.min() * (1.0 + 1e-6)]
-            offsets = self._space.to_points(moved) - self._space.to_points(target)
-            numbers = moved[np.square(offsets).sum(axis=1).argmin()]
-        return numbers
+    def _among_neighbours(self, target: Floats, rounded: Floats, count: int) -> Floats | None:
+        """Scatters points around the target. In each, the finest parameters make up the sums that bind."""
+        space, summed = self._space, np.flatnonzero(self._is_summed)
+        cells = np.zeros(len(target))
+        cells[list(self._grids)] = [grid.spacing(rounded[place]) for place, grid in self._grids.items()]
+        cells /= self._width
+        points = np.tile(target, (count, 1))
+        points[:, summed] += _scatter(count, len(summed)) * cells.max() * self._width[summed]
+        points = space.rounded(points)
+        if (binds := self._is_equality | (self._breaches(rounded) != 0.0)).any():
+            has_room = (target > space.low) & (target < space.high)
+            preference = np.where(has_room, 1.0, 1e-3) / (cells / cells.max() + 1e-3)
+            order = linalg.qr(self._rows[binds] * preference, mode="r", pivoting=True)[1]
+            finest = order[: np.linalg.matrix_rank(self._rows[binds])]
+            sums = points @ self._matrix[binds].T
+            lacking = (np.clip(sums, self._low[binds], self._high[binds]) - sums) / self._reach[binds]
+            points[:, finest] += (
+                lacking @ np.linalg.pinv(self._rows[binds][:, finest]).T * self._width[finest]
+            )
+            points = space.rounded(points)
+        points = points[self.allows(points)]
+        distances = np.square(space.to_points(points) - space.to_points(target)).sum(axis=1)
+        return points[distances.argmin()].copy() if len(points) else None
 
     def _breaches(self, numbers: Floats) -> Floats:
         """How far each sum is above (+) or below (−) its limits, as a share of its range."""
@@ -243,6 +248,13 @@ class LinearRegion:
             return None
         start[summed] += unit * solution.x[: len(summed)]
         return self._with_floats_to_suit(space.rounded(start))
+
+
+@lru_cache(maxsize=4)
+def _scatter(count: int, dimension: int) -> Floats:
+    """Ever longer offsets, in steps. They are always the same, so that a repair needs no state."""
+    lengths = np.geomspace(0.1, count / 32, count)[:, None]
+    return lengths * np.random.default_rng(0).standard_normal((count, dimension))
 
 
 def _shortest_step(normals: Floats, needs: Floats) -> Floats | None:

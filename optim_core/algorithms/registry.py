@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from optim_core.algorithms import auto, candidate_search, shuffled_complex, simplex
+from optim_core.algorithms import auto, candidate_search, posterior, shuffled_complex, simplex
 from optim_core.algorithms.base import Algorithm
 from optim_core.algorithms.front.pa_dds import PADDS
 from optim_core.algorithms.random_search import RandomSearch
@@ -14,6 +14,7 @@ _CLASSES: tuple[type[Algorithm[Any, Any]], ...] = (
     *simplex.ALGORITHMS,
     *candidate_search.ALGORITHMS,
     *shuffled_complex.ALGORITHMS,
+    *posterior.ALGORITHMS,
     PADDS,
     RandomSearch,
 )
