@@ -31,6 +31,8 @@ _MOST_ITEMS = limits.MAX_RESIDUALS + 50_000
 # Each value of a series may have a time, an observation, a weight and so on.
 _MOST_ITEMS_WITH_SERIES = 10 * _MOST_ITEMS
 _MOST_NOTES = 20
+# A batch of such results keeps the disk busy for longer than a heartbeat should wait.
+_LONG_WRITE_BYTES = limits.MEBIBYTE // 2
 _CLIENT_HUNG_UP = 499
 # Read by hand, since FastAPI's own reading would slow every observe.
 _LARGE = {
@@ -194,7 +196,8 @@ async def observe(request: Request) -> Response:
             upload = spooled(request, request.app.state.results, limit, _ItemCounter())
             result = await service.unpack(_read_long_result, await in_flight.enter_async_context(upload))
         caller_of(request).require_session(result.claim.session)
-        seen = await service.observe(result.claim, result.report, result.parameters)
+        async with service.long_write(is_long=result.report.n_bytes > _LONG_WRITE_BYTES):
+            seen = await service.observe(result.claim, result.report, result.parameters)
     reply: replies.Observed = {
         "trial": show_trial(seen.trial),
         "best": show_best(seen.session, seen.best),

@@ -86,6 +86,10 @@ class Sifted:
     # If only as null.
     has_value: bool
 
+    @property
+    def n_bytes(self) -> int:
+        return len(self.residuals or b"") + (len(self.series.values) if self.series else 0)
+
     def outcome(self, objectives: Collection[str], parameters_as_run: Point | None = None) -> Outcome:
         value = _finite(self.value)
         if value is not None and self.error:
