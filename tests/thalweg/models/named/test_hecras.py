@@ -255,7 +255,7 @@ def test_marks_along_a_real_steady_profile(tmp_path, project, fake_com, shared_d
     assert list(series["labels"]) == ["A", "B"]
     assert series["values"] == pytest.approx([levels[0], 0.75 * levels[3] + 0.25 * levels[4]], abs=1e-3)
     write(tmp_path, {"marks.csv": "mark,station,level\nA,13.18,1\nB,99,2\n"})
-    with pytest.raises(StudyError, match=r"marks\.csv, line 3: .* has no station 99"):
+    with pytest.raises(StudyError, match=r"marks\.csv, line 3.* has no station 99"):
         load(tmp_path, table)
 
 

@@ -123,7 +123,7 @@ def questions_at(section: Section, places: Table, geometry: Geometry) -> list[li
                 _weighted(Section({**section.table, **given, "reduce": "max"}, "", section.base), geometry)
             )
         except StudyError as error:
-            where = f"{places.name}, line {places.lines[row]}"
+            where = ", ".join(filter(None, (places.name, f"line {places.lines[row]}", error.key.strip("."))))
             raise FormatError(str(StudyError(where, error.problem, error.fix))) from None
     return rows
 
