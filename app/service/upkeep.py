@@ -22,6 +22,9 @@ _REST_PER_WORK = 5
 
 @asynccontextmanager
 async def keeping_up(service: Service) -> AsyncIterator[None]:
+    if service.database.is_read_only:
+        yield
+        return
     with suppress(DatabaseUnavailable):
         await service.upkeep(_tick, after_outage=True)
     jobs = (_keep_time, _expire_leases, _watch_revisions, _keep_recommendations)

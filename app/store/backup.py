@@ -6,13 +6,12 @@ A backup is itself a SQLite database, so it needs no format of its own and the m
 import os
 import sqlite3
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from urllib.parse import quote
 
-from sqlalchemy import Connection, NullPool, Text, column, create_engine, exc, func, select, table, text
+from sqlalchemy import Connection, Text, column, exc, func, select, table, text
 
 from app.store.database import Database, SqliteDatabase, connect
 from app.store.errors import DatabaseUnavailable, StoreError
@@ -48,7 +47,9 @@ def back_up(location: str, file: Path, *, replace: bool = False) -> Contents:
 
 def restore(file: Path, location: str) -> Contents:
     """Fill a new or empty database from a backup or a server's SQLite file: with all of it or nothing."""
-    with _explained(f"Cannot restore {file}"), _current_copy(file) as source:
+    with _explained(f"Cannot restore {file}"), unchanged(file) as backup, backup.read() as source:
+        source.exec_driver_sql("BEGIN")  # All of it as of one moment.
+        _check_intact(source, str(file))
         with closing(open_database(location)) as database, database.write() as target:
             if (held := _contents(target)) != Contents(0, 0, 0):
                 raise StoreError(
@@ -111,14 +112,13 @@ def _publish(partial: Path, file: Path) -> None:
 
 @contextmanager
 def _reading(file: Path) -> Iterator[Connection]:
-    """A connection that cannot change the file, so that a backup can lie on read-only storage."""
+    """A connection that cannot change the file, which may lie on read-only storage."""
     if not file.is_file():
         raise StoreError(f"There is no database file {file}.")
-    uri = f"file:{quote(file.resolve().as_posix(), safe='/:')}?mode=ro".replace("file://", "file:////", 1)
-    engine = create_engine(
-        "sqlite://", creator=lambda: sqlite3.connect(uri, uri=True, isolation_level=None), poolclass=NullPool
-    )
-    with engine.connect() as connection:
+    with (
+        closing(SqliteDatabase(file.resolve(), is_read_only=True)) as database,
+        database.read() as connection,
+    ):
         _require_ours(connection, str(file))
         yield connection
 
@@ -141,7 +141,7 @@ def _contents(connection: Connection) -> Contents:
 def _snapshot(database: Database, file: Path) -> None:
     if isinstance(database, SqliteDatabase):
         with _reading(database.path) as source:
-            source.exec_driver_sql("VACUUM INTO ?", (str(file),))
+            _copy_file(source, file)
         return
     with database.read() as source:
         source.execute(text("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY"))
@@ -162,22 +162,31 @@ def _leave_wal_mode(connection: Connection) -> None:
     connection.exec_driver_sql("PRAGMA journal_mode=DELETE").close()
 
 
+def _copy_file(source: Connection, file: Path) -> None:
+    source.exec_driver_sql("PRAGMA query_only=OFF")  # It forbids writing the copy too.
+    source.exec_driver_sql("VACUUM INTO ?", (str(file),))
+
+
 @contextmanager
-def _current_copy(file: Path) -> Iterator[Connection]:
-    """The file as of one moment, in this release's schema. An older one is migrated as a copy."""
+def unchanged(
+    file: Path,
+    is_behind: Callable[[Connection], object] = lambda _: False,
+    catch_up: Callable[[Database], object] = lambda _: None,
+) -> Iterator[SqliteDatabase]:
+    """The file, to read in this release's schema. If it must be migrated or catch up first, a copy does."""
     with ExitStack() as stack:
-        source = stack.enter_context(_reading(file))
-        if stored_revision(source) != SCHEMA_REVISION:
-            copy = stack.enter_context(_scratch_file(None))
-            source.exec_driver_sql("VACUUM INTO ?", (str(copy),))
+        with _explained(f"Cannot use the database {file}"), _reading(file) as source:
+            current = file
+            if stored_revision(source) != SCHEMA_REVISION or is_behind(source):
+                current = stack.enter_context(_scratch_file(None))
+                _copy_file(source, current)
+        if current != file:
             try:
-                open_database(str(copy)).close()
+                with closing(open_database(str(current))) as copy:
+                    catch_up(copy)
             except StoreError as error:
-                raise StoreError(str(error).replace(str(copy.resolve()), str(file))) from error
-            source = stack.enter_context(_reading(copy))
-        source.exec_driver_sql("BEGIN")
-        _check_intact(source, str(file))
-        yield source
+                raise StoreError(str(error).replace(str(current.resolve()), str(file))) from error
+        yield stack.enter_context(closing(SqliteDatabase(current.resolve(), is_read_only=True)))
 
 
 def _copy_tables(source: Connection, target: Connection) -> None:

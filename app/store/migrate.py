@@ -1,10 +1,12 @@
 """Brings a database to the schema of this release."""
 
+from contextlib import suppress
+
 from sqlalchemy import Connection, exc, inspect, text
 
 from app.bundled import bundled_path
 from app.store import clock
-from app.store.database import Database, connect
+from app.store.database import Database, SqliteDatabase, connect
 from app.store.errors import DatabaseUnavailable, StoreError
 from app.store.tables import SCHEMA_REVISION, metadata
 
@@ -19,6 +21,11 @@ def open_database(location: str) -> Database:
     except (DatabaseUnavailable, exc.DBAPIError) as error:
         database.close()
         cause = str(getattr(error, "orig", error)).partition("\n")[0]
+        if isinstance(database, SqliteDatabase) and database.share:
+            cause += (
+                f". It is on a network share ({database.share}), which may not lock files. Give --database "
+                "a file on a local disk"
+            )
         raise StoreError(f"Cannot use the database {database.label}: {cause}") from error
     except StoreError:
         database.close()
@@ -45,6 +52,10 @@ def _migrate(database: Database) -> None:
             _refuse_foreign_tables(connection, database.label)
         _upgrade(connection, revision, database.label)
         clock.tick(connection, after_outage=True)
+    if revision is not None:
+        # A migration rewrites rows. Without room for this, the database is only larger than it need be.
+        with suppress(DatabaseUnavailable):
+            database.give_space_back()
 
 
 def _refuse_foreign_tables(connection: Connection, label: str) -> None:

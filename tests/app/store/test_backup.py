@@ -1,7 +1,9 @@
+import gzip
 import sqlite3
 import subprocess
 import sys
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 from sqlalchemy import event, select, text
@@ -14,8 +16,10 @@ from app.store.errors import StoreError
 from app.store.migrate import open_database
 from app.store.tables import metadata
 from tests.support.databases import fresh_database
-from tests.support.server import command_environment
+from tests.support.plain_http import sql
+from tests.support.server import ROOT, command_environment
 from thalweg.client import Client
+from thalweg.errors import ThalwegError
 
 PARAMETERS = [{"name": "k", "low": 0, "high": 1}, {"name": "λ", "low": 1e-3, "high": 1, "log": True}]
 
@@ -194,3 +198,34 @@ def test_the_commands(small_database, tmp_path):
     assert backed_up == (0, "Backed up 1 session, 3 trials and 0 tokens to b.db.\n")
     assert thalweg("restore", "b.db") == (0, "Restored 1 session, 3 trials and 0 tokens from b.db.\n")
     assert rows(str(tmp_path / "thalweg.db")) == rows(small_database)
+
+
+@pytest.mark.parametrize("kind", ["backup", "copy by hand", "first release's"])
+def test_looking_at_a_file_leaves_it_as_it_is(kind, backup, small_database, tmp_path):
+    if kind == "copy by hand":
+        backup.write_bytes(Path(small_database).read_bytes())
+    elif kind == "first release's":
+        backup.write_bytes(gzip.decompress((ROOT / "tests/formats/v1/thalweg.db.gz").read_bytes()))
+    before = backup.read_bytes(), backup.stat().st_mtime_ns
+    with (
+        running_server(str(backup), writes=False) as address,
+        Client(address, token="", retry_seconds=0) as client,
+    ):
+        name = client.sessions()[0].name
+        assert client.session(name).best and list(client.trials(name))
+        with pytest.raises(ThalwegError):
+            client.delete_session(name)
+    assert (backup.read_bytes(), backup.stat().st_mtime_ns) == before
+    assert list(tmp_path.iterdir()) == [backup]
+
+
+def test_a_noisy_session_that_was_left_without_its_best_shows_one(tmp_path):
+    file = tmp_path / "a.db"
+    with serving(str(file)) as client:
+        client.create_session("s", parameters=PARAMETERS, budget=30, noisy=True)
+        work(client, "s", 4)
+    sql(str(file), "UPDATE sessions SET best_id = NULL, recommended_at_result = 0")
+    before = file.read_bytes()
+    with running_server(str(file), writes=False) as address, Client(address, token="") as client:
+        assert client.session("s").best
+    assert file.read_bytes() == before
