@@ -160,5 +160,5 @@ async def adjust_session(request: Request, name: SessionName) -> Response:
 @router.delete("/sessions/{name}", status_code=204)
 async def delete_session(request: Request, name: SessionName) -> Response:
     """Delete a session with all its trials. This cannot be undone."""
-    await service_of(request).change(sessions.remove, name)
+    await service_of(request).delete(name)
     return Response(status_code=204)
