@@ -168,6 +168,11 @@ def _advise(client: Client, session: Session, study_file: Path) -> None:
         sentence += f" To go on, raise the budget in {study_file} and run it again."
     if sentence:
         say(f"\n{sentence.strip()}")
+    if verdict != "same" and not session.objectives and (names := summary.on_bounds(session)):
+        say(
+            f"On a bound: {', '.join(names[:6])}{' and more' if names[6:] else ''}. If values beyond it make "
+            "sense, widen the range and run the study again; no run is lost."
+        )
 
 
 def _next_steps(session: Session, study_file: Path, database: str, is_an_option: bool) -> str:

@@ -41,6 +41,14 @@ def outlook(client: Client, session: Session) -> tuple[str, str]:
     return reply["verdict"], reply["sentence"]
 
 
+def on_bounds(session: Session) -> list[str]:
+    """The parameters of the best trial that sit on a bound."""
+    best = session.best
+    return [
+        each["name"] for each in session.parameters if best and _edge(each, best.parameters[each["name"]])
+    ]
+
+
 def _front(aims: Mapping[str, str], front: list[Trial], compromise: Trial) -> str:
     marks = {compromise.id: ["the compromise"]}
     for name, direction in aims.items():
