@@ -184,6 +184,8 @@ def _next_steps(session: Session, study_file: Path, database: str, is_an_option:
     rows = [("The dashboard again:", "thalweg serve" + ("" if is_in_environment else f" --database {shown}"))]
     if session.best is not None:
         rows.append(("The model with these parameters:", f"thalweg apply {study} -o best"))
+    if session.series and session.series["has_observations"] and not session.objectives:
+        rows.append(("How sure the parameters are:", f"thalweg uncertainty {study}"))
     rows.append(("A report to hand over:", f"thalweg report {study} -o report.html"))
     return f"\n{wording.table(rows)}"
 

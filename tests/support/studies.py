@@ -33,6 +33,8 @@ def simulate(parameters, behaviour=""):
     if behaviour == "rich":
         details = {"constraints": {"cap": x - 0.5}, "metrics": {"sum": x + y}}
         return {"value": -value, "residuals": [x - 0.7, y - 0.2] * 50_000, **details}
+    if behaviour == "series":
+        return {"value": value, "series": {"q": {"values": [x, y], "observed": [0.7, None]}}}
     return value
 """
 PARAMETERS = """

@@ -90,8 +90,8 @@ def _resume(client: Client, study: Study, model: Model | None, stored: Session) 
         notes += _model_change(stored, session)
         if names := other_grids(study, model, session):
             notes.append(
-                f"The session began with other steps for {_listed(names)} than the model is now written "
-                "with, and keeps them. A study that `continues` it searches on the present ones."
+                "The session keeps the steps that it began with, which are not those of the placeholders "
+                f"for {_listed(names)}. A new study that `continues` it would search on these."
             )
     return Enrolment(client.session(session.name), notes)
 

@@ -53,7 +53,7 @@ def test_a_session_keeps_the_steps_that_it_began_with(thalweg, client, session_n
     thalweg("work", "study.toml", *server)
     assert seen()[0] == (Decimal("0.01"),)
     write_study(parameter, echo("{a:.4f}"), 3, name=session_name)
-    assert "began with other steps for a" in thalweg("work", "study.toml", *server)
+    assert "not those of the placeholders for a" in thalweg("work", "study.toml", *server)
 
     write_study(parameter, echo("{a:.2f}"), 2, name=f"{session_name}-old")
     client.create_session(**load_study("study.toml").session)

@@ -29,7 +29,7 @@ def test_a_study_survives_a_stop_and_the_death_of_a_dask_worker(cluster, study, 
     flags = "--server", client.server, "--dask", cluster.scheduler_address
     nodes = {nanny.pid for nanny in cluster.workers.values()}
 
-    stopped = study.write(budget=8).hold().start("work", *flags)
+    stopped = study.write(8, "series").hold().start("work", *flags)
     runs = study.wait_for_starts(2)
     assert {parent for _, _, parent in runs} == nodes
     stopped.process.terminate()
@@ -45,4 +45,8 @@ def test_a_study_survives_a_stop_and_the_death_of_a_dask_worker(cluster, study, 
     study.let_go()
     worker.finish()
     assert [trial.state for trial in client.trials(study.name)] == ["completed"] * 8
+    last = client.trial(study.name, 8)
+    assert client.series(study.name, 8)["q"]["values"] == list(last.parameters.values())
+    assert last.model is not None
+    assert "model.py" in client.session(study.name).model
     assert study.trials_started().count(trial) == 3
