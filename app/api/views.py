@@ -11,7 +11,7 @@ from app.api.context import service_of
 from app.api.replies import JsonReply, Trial, show_trial
 from app.api.sessions import SessionName
 from app.service.limits import MAX_NAME_LENGTH, MAX_TRIAL_ID
-from app.service.views import archive, importance, parameters, progress, trade_off, workers
+from app.service.views import archive, parameters, progress, trade_off, workers
 from app.store.database import Database
 from app.store.records import TrialState
 from app.store.views import TrialFilter
@@ -96,10 +96,12 @@ def _reply(database: Database, view: Callable[..., object], *args: Any) -> Respo
     return JsonReply(view(database, *args))
 
 
-async def answer(request: Request, view: Callable[..., object], *args: Any) -> Response:
+async def answer(
+    request: Request, view: Callable[..., object], *args: Any, is_slow: bool = False
+) -> Response:
     """The reply of `view(database, cache, ...)`."""
     service = service_of(request)
-    return await service.read(_reply, view, service.cache, *args)
+    return await (service.compute if is_slow else service.read)(_reply, view, service.cache, *args)
 
 
 @router.get("/convergence", response_model=progress.ConvergenceList)
@@ -144,16 +146,6 @@ async def get_near_best(
 ) -> Response:
     """The range of each parameter among the feasible trials that are nearly as good as the best."""
     return await answer(request, parameters.near_best, name, query.tolerance, query.objective)
-
-
-@router.get("/sessions/{name}/importance", response_model=importance.Importance)
-async def get_importance(request: Request, name: SessionName) -> Response:
-    """Sobol's indices of a surrogate over the whole space, withheld if it predicts unseen trials poorly.
-
-    A fit takes seconds. It is kept until there are a tenth more results or the session finishes.
-    """
-    service = service_of(request)
-    return await service.compute(_reply, importance.importance, service.cache, name)
 
 
 @router.get("/sessions/{name}/workers", response_model=workers.Cluster)

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Path, Query, Request, Response
 from pydantic import Field
 
+from app.api.context import service_of
 from app.api.sessions import SessionName
 from app.api.views import MAX_POINTS, ViewQuery, answer
 from app.service.limits import MAX_NAME_LENGTH, MAX_TRIAL_ID
@@ -42,8 +43,17 @@ async def get_hydrograph(
 ) -> Response:
     """One series, thinned so that every peak and trough stays. For the best trial, with its 95% band."""
     window = slice(query.first - 1, query.last)
+    is_slow = await service_of(request).read(hydrograph.is_slow, name)
     return await answer(
-        request, hydrograph.hydrograph, name, trial_id, query.series, query.against, window, query.points
+        request,
+        hydrograph.hydrograph,
+        name,
+        trial_id,
+        query.series,
+        query.against,
+        window,
+        query.points,
+        is_slow=is_slow,
     )
 
 

@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse
 from pydantic_core import from_json
 from starlette.concurrency import run_in_threadpool
 
-from app.api import sessions, views, views_fit
+from app.api import sessions, uncertainty, views, views_fit
 from app.api.sessions import SessionName
 from app.report.document import Reply, write_report
 from app.service.errors import Refusal, UnknownSession
@@ -51,7 +51,10 @@ async def get_report(request: Request, name: SessionName) -> Response:
         await recording.add("/trade-off", views.get_trade_off(request, name, views.TradeOffQuery()))
     else:
         await recording.add("/progress", views.get_progress(request, name, views.ProgressQuery()))
-        await recording.add_or_explain("/importance", views.get_importance(request, name))
+    if session["algorithm"]["name"] == "posterior":
+        await recording.add("/posterior", uncertainty.get_posterior(request, name))
+    elif not session.get("objectives"):
+        await recording.add_or_explain("/importance", uncertainty.get_importance(request, name))
     if session["best"]:
         drawn = await _record_fit(recording, request, name, session["best"]["id"])
     page = await run_in_threadpool(write_report, session, recording.replies, drawn, request.app.version)

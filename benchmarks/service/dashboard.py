@@ -1,6 +1,7 @@
 """Measures the dashboard in Chromium, on loopback: python -m benchmarks.service.dashboard
 
 How long a session of 50,000 trials in 30 dimensions takes to open, and what open dashboards cost its workers.
+With --series, how long the Fit view and the report take for ten years of daily and of 15-minute values.
 """
 
 import argparse
@@ -14,6 +15,7 @@ from typing import Any
 import httpx
 import numpy as np
 from playwright.sync_api import Browser, Page, sync_playwright
+from scipy.signal import lfilter
 
 from app.service import sessions
 from app.service.changes import changing
@@ -28,6 +30,8 @@ _NAME, _TRIALS, _DIMENSION = "large", 50_000, 30
 _REPEATS = 3
 _WORKERS, _RUN_SECONDS, _PHASE_SECONDS = 8, 0.2, 8
 # By tab: what is there once it has been drawn.
+_HYDROGRAPH = ".hydrograph canvas"
+_PAINTED = "new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now()))))"
 _DRAWN = {
     "": "[aria-label=Progress] canvas",
     "/parameters": "[aria-label='Parallel coordinates'] canvas",
@@ -60,22 +64,24 @@ def fill(database_url: str, name: str = _NAME, n_trials: int = _TRIALS) -> None:
             trials.add(change.connection, records)
 
 
-def _open(browser: Browser, server: Any, tab: str) -> tuple[Page, float]:
+def _open(browser: Browser, server: Any, tab: str, name: str = _NAME) -> tuple[Page, float]:
     """With nothing cached, and timed from the start of the navigation to the frame that shows the view."""
     page = browser.new_page(viewport={"width": 1360, "height": 860})
     page.wait_for_timeout(1000)  # a new window is busy drawing its own controls
-    page.goto(f"{server.url}/#/sessions/{_NAME}{tab}", wait_until="commit")
-    page.wait_for_function("selector => document.querySelector(selector)", arg=_DRAWN[tab], timeout=120_000)
-    painted = "new Promise(done => requestAnimationFrame(() => setTimeout(() => done(performance.now()))))"
-    return page, page.evaluate(painted) / 1000
+    page.goto(f"{server.url}/#/sessions/{name}{tab}", wait_until="commit")
+    drawn = _DRAWN.get(tab, _HYDROGRAPH)
+    page.wait_for_function("selector => document.querySelector(selector)", arg=drawn, timeout=120_000)
+    return page, page.evaluate(_PAINTED) / 1000
 
 
-def _opening_seconds(browser: Browser, server: Any, tab: str, *, restart: bool = False) -> float:
+def _opening_seconds(
+    browser: Browser, server: Any, tab: str, name: str = _NAME, *, restart: bool = False
+) -> float:
     seconds = []
     for _ in range(_REPEATS):
         if restart:
             server.restart()
-        page, took = _open(browser, server, tab)
+        page, took = _open(browser, server, tab, name)
         seconds.append(took)
         if tab == "/parameters":
             server.http.get(f"/sessions/{_NAME}/importance").raise_for_status()
@@ -155,11 +161,74 @@ def measure(backend: str) -> dict[str, float]:
             return figures | _cost_to_workers(browser, server)
 
 
+def _ten_years(minutes: int) -> dict[str, Any]:
+    """Floods that recede, and a gauge with noise."""
+    rng = np.random.default_rng(1)
+    times = np.arange("2010-01-01", "2020-01-01", minutes, dtype="datetime64[m]")
+    size, day = len(times), 1440 // minutes
+    rain = rng.pareto(2, size) * (rng.random(size) < 0.1 / day)
+    flow = 0.2 + lfilter([1], [1, -np.exp(-0.2 / day)], rain)
+    return {
+        "times": np.datetime_as_string(times).tolist(),
+        "values": flow.tolist(),
+        "observed": (flow * rng.lognormal(0, 0.1, size)).tolist(),
+        "periods": {"calibration": [[0, 7 * size // 10]], "validation": [[7 * size // 10, size]]},
+    }
+
+
+def _zoom_seconds(page: Page) -> float:
+    started = time.perf_counter()
+    with page.expect_response(lambda reply: "/hydrograph" in reply.url) as reply:
+        page.evaluate("document.querySelector('[aria-label=\"Zoom in\"]').click()")
+    reply.value.finished()
+    page.evaluate(_PAINTED)
+    return time.perf_counter() - started
+
+
+def _series_figures(browser: Browser, server: Any, name: str, minutes: int) -> dict[str, float]:
+    series = _ten_years(minutes)
+    server.http.post("/sessions", json=definition(name, 1, 1)).raise_for_status()
+    row = {"parameters": {"x0": 0}, "value": 1, "series": {"outlet": series}}
+    server.http.post(f"/sessions/{name}/trials", json=[row]).raise_for_status()
+    figures = {
+        "steps": len(series["values"]),
+        "open the Fit view on a server just started, s": _opening_seconds(
+            browser, server, "/fit", name, restart=True
+        ),
+        "open it again, s": _opening_seconds(browser, server, "/fit", name),
+    }
+    page, _ = _open(browser, server, "/fit", name)
+    figures["zoom in, s"] = statistics.median(_zoom_seconds(page) for _ in range(_REPEATS))
+    page.close()
+    drawn = server.http.get(f"/sessions/{name}/trials/1/hydrograph").json()
+    figures["highest value drawn, over the highest observed"] = max(drawn["observed"]) / max(
+        series["observed"]
+    )
+    report = server.http.get(f"/sessions/{name}/report").raise_for_status()
+    return figures | {
+        "write the report, s": report.elapsed.total_seconds(),
+        "its size, MB": len(report.content) / 1e6,
+    }
+
+
+def measure_series(backend: str) -> dict[str, dict[str, float]]:
+    with (
+        empty_database(backend) as database,
+        serving(database) as server,
+        sync_playwright() as playwright,
+        playwright.chromium.launch(executable_path=shutil.which("chromium")) as browser,
+    ):
+        steps = {"daily": 1440, "15-minute": 15}
+        return {name: _series_figures(browser, server, name, minutes) for name, minutes in steps.items()}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--database", choices=["sqlite", "postgres"], help="by default both")
-    chosen = parser.parse_args().database
-    columns = {backend: measure(backend) for backend in ([chosen] if chosen else ["sqlite", "postgres"])}
+    parser.add_argument("--series", action="store_true", help="measure long series, by default on SQLite")
+    options = parser.parse_args()
+    backends = [options.database] if options.database else ["sqlite", "postgres"]
+    columns = measure_series(backends[0]) if options.series else {each: measure(each) for each in backends}
     print(f"| | {' | '.join(columns)} |\n|---|{'---:|' * len(columns)}")
     for label in next(iter(columns.values())):
         print(f"| {label} | {' | '.join(f'{each[label]:.3g}' for each in columns.values())} |")

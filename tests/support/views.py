@@ -9,7 +9,8 @@ class Session:
     def __init__(self, server, name, parameters=UNIT, **settings):
         self.http, self.name, self.parameters = server.http, name, parameters
         body = {"name": name, "budget": 50, "algorithm": "random", "parameters": parameters, **settings}
-        self.http.post("/sessions", json=body).raise_for_status()
+        reply = self.http.post("/sessions", json=body)
+        assert reply.is_success, reply.text
 
     def view(self, view, **query):
         return self.http.get(f"/sessions/{self.name}/{view}", params=query).raise_for_status().json()

@@ -1,6 +1,6 @@
 // A parameter's scale. As in the API's views, the *number* of a choice is its place among the values.
 
-import { number } from "./format.js";
+import { number, padded } from "./format.js";
 
 const NEAR_BOUND = 1e-3;
 
@@ -35,9 +35,19 @@ export function digitsFor(parameter, share = 0.01) {
   return Math.min(Math.max(needed || 0, 3), 15);
 }
 
+/** In full if it lies on a grid, and else as exactly as a `share` of the range needs. */
+export function valueText(parameter, value, share) {
+  if (parameter.type !== "float") return number(value, 15);
+  const digits = digitsFor(parameter, share);
+  const isShort = (parameter.step || parameter.digits) && Number(value.toPrecision(digits)) === value;
+  return (isShort ? number : padded)(value, digits);
+}
+
 /** "low" or "high" if the value sits on that bound, beyond which a better one may lie. */
 export function boundOf(parameter, value) {
   if (parameter.values) return null;
   const unit = toUnit(parameter, value);
-  return unit <= NEAR_BOUND ? "low" : unit >= 1 - NEAR_BOUND ? "high" : null;
+  // The last step may fall short of the high bound.
+  const isLastStep = parameter.step && value + 0.999 * parameter.step > parameter.high;
+  return unit <= NEAR_BOUND ? "low" : unit >= 1 - NEAR_BOUND || isLastStep ? "high" : null;
 }

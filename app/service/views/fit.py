@@ -38,6 +38,7 @@ class SeriesFit(TypedDict):
     unit: str | None
     axis: Annotated[AxisKind, Field(description="What its times are. Dates are milliseconds since 1970.")]
     zone: Annotated[str | None, Field(description="The offset from UTC that the dates have, if known.")]
+    observed_in: Annotated[str | None, Field(description="Where its observations came from.")]
     n_steps: int
     score: Annotated[str | None, Field(description="The score that it is judged by.")]
     weight: float
@@ -118,6 +119,7 @@ def _series_fit(name: str, gauge: Gauge) -> SeriesFit:
         "unit": one.get("unit"),
         "axis": gauge.axis.kind,
         "zone": gauge.axis.zone,
+        "observed_in": one.get("observed_in"),
         "n_steps": len(gauge.values),
         "score": one.get("score"),
         "weight": 1.0 if one.get("weight") is None else one["weight"],
@@ -141,7 +143,7 @@ def _period(gauge: Gauge, period: str) -> Period:
 def _peak_window(gauge: Gauge) -> tuple[int, int] | None:
     size, steps = len(gauge.values), _compared_steps(gauge, None)
     reach = max(_PEAK_REACH, round(_PEAK_SHARE * size))
-    if gauge.axis.kind == "labels" or size < 8 * reach or not len(steps):
+    if gauge.axis.kind == "labels" or len(steps) < 8 * _PEAK_REACH:
         return None
     peak = int(steps[(gauge.observed if gauge.is_observed else gauge.values)[steps].argmax()]) + 1
     return max(peak - reach, 1), min(peak + reach, size)

@@ -76,6 +76,7 @@ class Gauge:
 class TrialGauges:
     key: Hashable
     trial: int
+    is_best: bool
     gauges: dict[str, Gauge]
 
     def choose(self, name: str | None) -> tuple[str, Gauge]:
@@ -93,7 +94,7 @@ def open_gauges(database: Database, cache: Cache, name: str, trial: int) -> Tria
         session, _ = require_session(connection, name)
         key = "gauges", session.id, session.created_at, trial
         if not require_trial(connection, session, trial).has_series:
-            return TrialGauges(None, trial, {})
+            return TrialGauges(None, trial, False, {})
 
         def load() -> dict[str, Gauge]:
             stored = series.load(connection, cache, session.id, trial)
@@ -106,7 +107,7 @@ def open_gauges(database: Database, cache: Cache, name: str, trial: int) -> Tria
             )
             return {each: _gauge(one, axes[each]) for each, one in stored.by_name.items()}
 
-        return TrialGauges(key, trial, cache.remembered(key, load, _n_bytes))
+        return TrialGauges(key, trial, trial == session.best_id, cache.remembered(key, load, _n_bytes))
 
 
 def _n_bytes(by_name: Mapping[str, Axis | Gauge]) -> int:

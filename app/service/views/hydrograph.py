@@ -7,6 +7,9 @@ from pydantic import Field
 from typing_extensions import TypedDict
 
 from app.service.cache import Cache
+from app.service.changes import require_session
+from app.service.points import load_definition
+from app.service.uncertainty.band import Band, Factors, band_of
 from app.service.views.curves import peak_steps
 from app.service.views.gauges import Gauge, open_gauges
 from app.service.views.ledger import Rows
@@ -28,6 +31,11 @@ class Bounds(TypedDict):
     high: list[float | None]
 
 
+class WholeBand(Bounds):
+    factors: Annotated[dict[str, Factors], Field(description="By period, over all its steps.")]
+    error_model: str
+
+
 class Hydrograph(TypedDict):
     """Lists of equal length. Dates are milliseconds since 1970, on the series' own clock."""
 
@@ -42,7 +50,7 @@ class Hydrograph(TypedDict):
     is_spot: Annotated[bool, Field(description="Most observations have none beside them.")]
     holes: Annotated[list[int], Field(description="The steps after which the times jump.")]
     against: Other | None
-    band: Annotated[Bounds | None, Field(description="For the best trial: 95% of observations lie in it.")]
+    band: Annotated[WholeBand | None, Field(description="For the best trial: 95% of observations lie in it.")]
     parameter_band: Annotated[Bounds | None, Field(description="The part of it that parameters cause.")]
 
 
@@ -56,13 +64,18 @@ def hydrograph(
     window: slice,
     points: int,
 ) -> Hydrograph:
-    series, gauge = open_gauges(database, cache, name, trial).choose(series)
+    found = open_gauges(database, cache, name, trial)
+    series, gauge = found.choose(series)
+    band = band_of(database, cache, name, series) if found.is_best and gauge.is_observed else None
+    # A better trial may have come meanwhile.
+    band = band if band and band.trial == trial else None
     other = open_gauges(database, cache, name, against).gauges.get(series) if against else None
     is_aligned = other is not None and other.axis.equals(gauge.axis)
     inside = np.arange(len(gauge.values))[window]
     lines = [gauge.values]
     lines += [gauge.observed, gauge.values - gauge.observed] if gauge.is_observed else []
     lines += [other.values] if other and is_aligned else []
+    lines += [band.high] if band and band.parameters_high is not None else []
     rows, stretch = peak_steps([line[window] for line in lines], points)
     holes = inside[_holes(gauge.axis.times[window])]
     steps = np.unique(np.concatenate([inside[rows], holes, holes + 1]))
@@ -78,9 +91,25 @@ def hydrograph(
         "is_spot": _is_spot(gauge.observed),
         "holes": (holes + 1).tolist(),
         "against": other and _other(other, steps if is_aligned else _own_steps(other, gauge, steps, points)),
-        "band": None,
-        "parameter_band": None,
+        "band": band and _whole_band(band, steps),
+        "parameter_band": band and _bounds(band.parameters_low, band.parameters_high, steps),
     }
+
+
+def is_slow(database: Database, name: str) -> bool:
+    """A posterior's band waits for its members, which takes seconds."""
+    with database.read() as connection:
+        session, _ = require_session(connection, name)
+        return load_definition(connection, session).algorithm.name == "posterior"
+
+
+def _bounds(low: Floats | None, high: Floats | None, steps: Rows) -> Bounds | None:
+    return None if low is None or high is None else {"low": low[steps].tolist(), "high": high[steps].tolist()}
+
+
+def _whole_band(band: Band, steps: Rows) -> WholeBand:
+    low, high = band.low[steps].tolist(), band.high[steps].tolist()
+    return {"low": low, "high": high, "factors": band.factors, "error_model": band.error_model}
 
 
 def _holes(times: Floats) -> Rows:

@@ -8,9 +8,14 @@ from typing_extensions import TypedDict
 
 from app.service.cache import Cache
 from app.service.errors import Fault, Invalid
+from app.service.points import load_definition
 from app.service.views.ledger import Ledger, Rows, open_ledger, thin
+from app.store import views
 from app.store.database import Database
+from app.store.records import Point
 from optim_core import pareto
+
+_FEW_PARAMETERS = 6
 
 
 class Objective(TypedDict):
@@ -39,15 +44,22 @@ class TradeOff(TypedDict):
     n_completed: int
     n_on_front: int
     trials: Trials
+    designs: Annotated[
+        dict[str, Point],
+        Field(description=f"The front's parameters by trial, if there are at most {_FEW_PARAMETERS}."),
+    ]
     progress: Growth
 
 
 def trade_off(database: Database, cache: Cache, name: str, points: int) -> TradeOff:
     with database.read() as connection:
         session, _, ledger = open_ledger(connection, cache, name)
-    if not session.objectives:
-        raise Invalid(Fault("", f"session {name!r} has one objective, so it has no trade-off"))
-    ids = ledger.results["id"]
+        if not session.objectives:
+            raise Invalid(Fault("", f"session {name!r} has one objective, so it has no trade-off"))
+        ids = ledger.results["id"]
+        are_few = len(load_definition(connection, session).parameters) <= _FEW_PARAMETERS
+        front = ids[ledger.front].tolist() if are_few else []
+        designs = dict(zip(map(str, front), views.points(connection, session.id, front), strict=False))
     extremes = ids[ledger.front[pareto.extremes(ledger.aim_costs[ledger.front])]].tolist()
     bests = extremes or [None] * len(session.objectives)
     rows = np.union1d(ledger.front, _behind(ledger, points))
@@ -67,6 +79,7 @@ def trade_off(database: Database, cache: Cache, name: str, points: int) -> Trade
             "values": ledger.aims[rows].tolist(),
             "kind": np.where(np.isin(rows, ledger.front), "front", others).tolist(),
         },
+        "designs": designs,
         "progress": {"run": (grown + 1).tolist(), "hypervolume": ledger.hypervolume[grown].tolist()},
     }
 

@@ -58,7 +58,6 @@ def test_a_session_made_again_under_its_name_starts_empty(server, session_name):
     assert session.view("progress")["runs"]["id"] == session.view("sample")["id"] == []
     assert session.view("near-best")["n_trials"] == session.view("archive")["total"] == 0
     assert session.view("workers")["workers"] == []
-    assert session.view("importance")["withheld"] == "too-few-trials"
 
 
 def test_near_best_ranges_are_those_of_the_feasible_trials_within_the_tolerance(server, session_name):
@@ -80,22 +79,6 @@ def test_near_best_ranges_are_those_of_the_feasible_trials_within_the_tolerance(
     assert len(sample["id"]) == 50
     assert set(np.argsort(-values)[:5] + 1) <= set(sample["id"])
     assert sample["parameters"][1]["values"][0] == points[sample["id"][0] - 1, 1]
-
-
-def test_importance_is_that_of_a_known_function_and_is_withheld_for_noise(sqlite_server, session_name):
-    points = random_points(80)
-    known = Session(sqlite_server, session_name, direction="maximize")
-    known.add(points, (3 * points[:, 0] + points[:, 1]).tolist())
-    found = known.view("importance")
-    assert found["withheld"] is None and found["skill"] > 0.95
-    totals = {each["name"]: each["total"] for each in found["parameters"]}
-    assert totals == pytest.approx({"a": 0.9, "b": 0.1, "c": 0}, abs=0.02)
-
-    noise = Session(sqlite_server, f"{session_name}-noise")
-    noise.add(points, np.random.default_rng(9).normal(size=80).tolist())
-    found = noise.view("importance")
-    assert (found["withheld"], found["parameters"]) == ("poor-skill", [])
-    assert found["skill"] < found["min_skill"]
 
 
 def test_workers_leases_and_failures(server, session_name):

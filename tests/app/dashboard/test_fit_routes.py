@@ -130,3 +130,13 @@ def test_a_trial_with_other_times_is_drawn_on_its_own_and_what_is_missing_is_nam
     ]:
         reply = session.http.get(f"/sessions/{session.name}/trials/{path}")
         assert reply.status_code == status and words in reply.json()["detail"]
+
+
+def test_the_best_trial_alone_has_the_band_and_its_share_of_each_period(session):
+    noisy = listed(FLOW * np.random.default_rng(5).lognormal(0, 0.1, len(FLOW)))
+    best, other = (run(session, outlet=gauge(factor, observed=noisy)) for factor in (1, 2))
+    band = session.view(f"{best}/hydrograph")["band"]
+    assert band["high"] == pytest.approx(session.view("band")["outlet"]["high"])
+    is_inside = (np.array(band["low"]) <= noisy) & (noisy <= np.array(band["high"]))
+    assert band["factors"]["validation"]["p_factor"] == pytest.approx(is_inside[731:].mean())
+    assert session.view(f"{other}/hydrograph")["band"] is None

@@ -102,6 +102,8 @@ export class Chart {
       for (const [event, handler] of this.#handlers) this.#instance.on(event, handler);
     }
     if (!this.#fitsElement()) this.#instance.resize();
+    // Without a `zlevel`, ECharts warns when the pointer passes over a line that has no dots.
+    option.series = [option.series].flat().map((each) => ({ zlevel: 0, ...each }));
     const base = { animation: false, textStyle: { fontFamily: colours.font, color: colours.muted } };
     this.#instance.setOption({ ...base, ...option, tooltip: tooltipOption(colours, tooltip) }, true);
     this.afterward?.(this.#instance);

@@ -51,7 +51,7 @@ export function hydrographOption(shown, colours, width) {
     series: [
       shades(true),
       ["band", "parameter_band"].map(
-        (band) => data[band] && !hidden.has(band) && bandArea(band, data, place, colours),
+        (band) => data[band] && !hidden.has(band) && bandArea(band, shown, place, colours),
       ),
       data.observed &&
         draw("observed", data.time, place(data.observed), { name: "observed", isObserved: true }),
@@ -76,7 +76,7 @@ function scaleOf({ data, hidden, isLog }) {
     observed: data.observed,
     simulated: data.simulated,
     against: data.against?.simulated,
-    band: data.band && data.band.high.concat(data.band.low),
+    band: data.band && data.band.high.concat(isLog ? [] : data.band.low),
   };
   const values = Object.entries(lines).flatMap(([line, each]) => (each && !hidden.has(line) ? each : []));
   return amountScale(
@@ -173,18 +173,24 @@ function errorBars(shown, errors, colours) {
   };
 }
 
-function bandArea(band, data, place, colours) {
+function bandArea(band, { series, data }, place, colours) {
   const [low, high] = [place(data[band].low), place(data[band].high)];
+  // Places have no order, so each gets a bar of its own.
+  const isApart = series.axis === "labels";
   const holes = new Set(data.holes);
   const parts = [[]];
   for (const row of data.time.keys()) {
     const isDrawn = low[row] !== null && high[row] !== null;
     if (isDrawn) parts.at(-1).push(row);
-    if ((!isDrawn || holes.has(data.step[row])) && parts.at(-1).length) parts.push([]);
+    if ((!isDrawn || isApart || holes.has(data.step[row])) && parts.at(-1).length) parts.push([]);
   }
+  const fill = `${colours[band === "band" ? "simulated" : "parameters"]}${band === "band" ? "33" : "88"}`;
+  // The outline keeps a flood that is narrower than a pixel in sight.
   const style = {
-    fill: colours[band === "band" ? "simulated" : "parameters"],
-    opacity: band === "band" ? 0.2 : 0.55,
+    fill,
+    stroke: fill,
+    lineWidth: isApart && data.time.length < 100 ? 6 : 0.8,
+    lineJoin: "round",
   };
   const polygon = (rows, api) => {
     const edge = (values) => rows.map((row) => api.coord([data.time[row], values[row]]));

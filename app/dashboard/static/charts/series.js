@@ -7,6 +7,8 @@ import { axis, bottomAxis } from "./chart.js";
 import { dateTicks, DAY_MS } from "./dates.js";
 import { valueScale } from "./values.js";
 
+// The largest value over the median.
+const SKEW_FOR_LOG = 3;
 const MOST_DECADES = 8;
 const DATE_LABEL_WIDTH = 65;
 // The server sends the series' own clock as if it were UTC, so the browser's zone never moves a date.
@@ -83,6 +85,12 @@ const present = (values) => values.filter((value) => value != null);
 /** Whether a logarithmic axis suits: nothing observed is below zero, and something is above. */
 export function canBeLog(values) {
   return present(values).every((value) => value >= 0) && values.some((value) => value > 0);
+}
+
+/** Whether low values would be lost on a linear axis, as a river's are. */
+export function isSkewed(values) {
+  const sorted = Float64Array.from(present(values)).sort();
+  return canBeLog(values) && sorted.at(-1) > SKEW_FOR_LOG * sorted[sorted.length >> 1];
 }
 
 /** As `valueScale`. On a logarithmic one, what is far below all of `trusted` is drawn at the foot. */

@@ -1,8 +1,8 @@
 // The report: the dashboard's views and a few pages of text, as one document.
 
-import { PERIOD_LABELS } from "../charts/series.js";
+import { isSkewed, PERIOD_LABELS } from "../charts/series.js";
 import { h } from "../dom.js";
-import { count } from "../format.js";
+import { whole } from "../format.js";
 import { isObserved } from "../views/fit-choice.js";
 import { fitPlotsCard, scoredPeriods } from "../views/fit-plots.js";
 import { scoresCard } from "../views/fit-scores.js";
@@ -17,47 +17,39 @@ import { about, allDrawn, live, recorded, RecordedPage } from "./recording.js";
 import { repeatPart, signatures } from "./repeat.js";
 import { summaryPart, titleBlock } from "./summary.js";
 
+// As in report.css.
+const PAGE_WIDTH = 698;
+// So few places need no chart beside the table of their errors.
+const MOST_TABLED = 3;
+
 const { session } = live;
 const fit = about.drawn_series.length ? recorded(`/trials/${session.best.id}/fit`) : null;
 const page = (settings) => new RecordedPage(settings);
 
 function seriesPart(series) {
   const settings = { series: series.name };
+  const { observed, simulated } = recorded(`/trials/${fit.trial}/hydrograph`, settings);
+  const small = (title, more) =>
+    hydrographCard(page({ ...settings, ...more }), live, { title, isBrief: true });
+  const plots = (title, period) => fitPlotsCard(page({ ...settings, period }), live, title);
   const [from, to] = series.peak_window ?? [];
-  const periods = scoredPeriods(series);
-  const hasLowFlows =
-    from &&
-    recorded(`/trials/${fit.trial}/hydrograph`, settings)[
-      isObserved(series) ? "observed" : "simulated"
-    ].every((value) => value >= 0);
-  const plots = (period) =>
-    fitPlotsCard(
-      page({ ...settings, period }),
-      live,
-      period ? `In the ${PERIOD_LABELS[period].toLowerCase()} period` : "Distribution",
-    );
+  const isLong = Boolean(series.peak_window);
+  const isTabled = observed && series.axis === "labels" && series.n_steps <= MOST_TABLED;
   return [
-    hydrographCard(page(settings), live),
-    hasLowFlows &&
-      hydrographCard(page({ ...settings, scale: "log" }), live, {
-        title: "Low values, on a logarithmic axis",
-        hasErrors: false,
-      }),
-    from &&
-      hydrographCard(page({ ...settings, from, to }), live, {
-        title: "Around the largest value",
-        hasErrors: false,
-      }),
-    periods.length ? periods.map(plots) : plots(null),
+    !isTabled && hydrographCard(page(settings), live, { isBrief: !observed }),
+    isLong && isSkewed(observed ?? simulated) && small("Low values, on a logarithmic axis", { scale: "log" }),
+    isLong && small("Around the largest value", { from, to }),
+    scoredPeriods(series).map((period) =>
+      plots(`In the ${PERIOD_LABELS[period].toLowerCase()} period`, period),
+    ),
+    !observed && isLong && plots("Distribution"),
   ];
 }
 
 function seriesParts() {
   const drawn = about.drawn_series.map((name) => fit.series.find((series) => series.name === name));
   const rest = fit ? fit.series.length - drawn.length : 0;
-  const left =
-    rest > 0 &&
-    note(`The plots of ${count(rest, "further series").replace(/ss$/, "s")} are in the dashboard.`);
+  const left = rest > 0 && note(`The plots of ${whole(rest)} more series are in the dashboard.`);
   return drawn.map((series, place) => [
     `${isObserved(series) ? "Fit" : "Series"}: ${series.name}`,
     [seriesPart(series), place === drawn.length - 1 && left],
@@ -67,7 +59,7 @@ function seriesParts() {
 function firstLook() {
   const series = fit?.series.find(({ name }) => name === about.drawn_series[0]);
   // A shorter series has only one hydrograph, and that comes soon enough.
-  return series?.peak_window && hydrographCard(page({ series: series.name }), live, { hasErrors: false });
+  return series?.peak_window && hydrographCard(page({ series: series.name }), live, { isBrief: true });
 }
 
 function resultPart() {
@@ -98,6 +90,12 @@ function parts() {
   ].filter((part) => part && [part[1]].flat(Infinity).some(Boolean));
 }
 
+/** Paper cannot scroll, so a table that is too wide is printed smaller. */
+function fitToPage(table) {
+  if (table.offsetWidth > PAGE_WIDTH)
+    table.style.setProperty("--shrunk", (0.97 * PAGE_WIDTH) / table.offsetWidth);
+}
+
 const section = ([title, content], place) =>
   h("section.part", h("h2", h("span.place", place + 1), title), h("div.stack", content));
 
@@ -108,4 +106,9 @@ document.querySelector("main").replaceChildren(
   signatures(),
 );
 live.watchers.forEach((watcher) => watcher());
-allDrawn().then(() => requestAnimationFrame(() => (document.body.dataset.drawn = "")));
+allDrawn().then(() =>
+  requestAnimationFrame(() => {
+    document.querySelectorAll("table").forEach(fitToPage);
+    document.body.dataset.drawn = "";
+  }),
+);

@@ -16,8 +16,18 @@ export function basisPart(session, fit) {
   const aim = session.objectives
     ? aimText(session)
     : `${session.direction} ${valueName(session) ?? "the value that the model reports"}`;
-  const scoring = Object.entries(session.scoring ?? {}).map(([key, text]) => [h("code", key), text]);
-  return [facts([["Aim", capitalised(aim)], ...scoring]), observed.length > 0 && periodsTable(observed)];
+  const origins = observed
+    .filter((series) => series.observed_in)
+    .map((series) => [`Observed ${series.name}`, series.observed_in]);
+  const scoring = Object.entries(session.scoring ?? {}).map(([key, text]) => [
+    h("code", key.replace(/^model\./, "")),
+    text,
+  ]);
+  return [
+    facts([["Aim", capitalised(aim)], ...origins]),
+    observed.length > 0 && periodsTable(observed),
+    scoring.length > 0 && card("As the study file has it", null, facts(scoring)),
+  ];
 }
 
 function periodsTable(all) {

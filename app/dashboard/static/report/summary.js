@@ -5,15 +5,17 @@ import { h } from "../dom.js";
 import { count, day, listed, number, padded, percent, whole } from "../format.js";
 import { scoreLabel, scoreText } from "../scores.js";
 import { boundOf } from "../space.js";
+import { valueName } from "../views/aim.js";
 import { isObserved } from "../views/fit-choice.js";
 import { onBounds } from "../views/point.js";
 import { aimText, bestValue, runsDone, whyNoBest } from "../views/summary.js";
 import { stat } from "../widgets.js";
-import { about, recorded } from "./recording.js";
+import { about, live, recorded } from "./recording.js";
 
 // A fall of an efficiency from calibration to validation that deserves a remark.
 const NOTABLE_FALL = 0.1;
 const NOTABLE_FAILURES = 0.1;
+const LEAST_IN_BAND = 0.85;
 const MOST_NAMES = 8;
 
 export function titleBlock(session, fit) {
@@ -75,7 +77,11 @@ function opening(session, pace, scores) {
   }
   if (!scores) {
     const met = Object.keys(best.constraints).length ? " that meets every constraint" : "";
-    return [effort, `The best run${met} is trial ${best.id}, with a value of ${number(best.value, 7)}.`];
+    return [
+      effort,
+      `The best run${met} is trial ${best.id}, with a value of ${number(best.value, 7)}.`,
+      start(),
+    ];
   }
   const { score, calibration, validation, observed } = scores;
   const span = (name) => {
@@ -85,14 +91,25 @@ function opening(session, pace, scores) {
       observed[0].periods.find((each) => each.name === name);
     return period ? ` (${spanText(observed[0], period)})` : "";
   };
-  const over = observed.length > 1 ? ` over ${whole(observed.length)} series` : ` at ${observed[0].name}`;
+  const over = observed.length > 1 ? ` over ${whole(observed.length)} series` : ` for ${observed[0].name}`;
   return [
     effort,
-    `The best is trial ${best.id}. Its ${scoreLabel(score)}${over} is ${scoreText(score, calibration[score])} in calibration${span("calibration")}`,
+    `The best is trial ${best.id}. Its ${observed.length > 1 && score !== "phi" ? "mean " : ""}${scoreLabel(score)}${over} is ${scoreText(score, calibration[score])} in calibration${span("calibration")}`,
     score in validation &&
       ` and ${scoreText(score, validation[score])} in validation${span("validation")}, which the search did not see`,
     ".",
+    start(),
   ];
+}
+
+/** What the search has gained on the modeller's own values. */
+function start() {
+  const { runs, origins } = recorded("/progress");
+  const row = runs.origin.findIndex((place) => origins[place].name === "initial");
+  const { session } = live;
+  if (runs.value[row] == null || session.parameters.some(({ initial }) => initial == null)) return null;
+  const broke = runs.feasible[row] ? "" : ", and broke a constraint";
+  return ` The initial parameters gave ${valueName(session) ?? "a value of"} ${number(runs.value[row], 4)}${broke}.`;
 }
 
 function keyFigures(session, pace, scores) {
@@ -110,9 +127,9 @@ function keyFigures(session, pace, scores) {
       stat("Last improved", `run ${whole(run)}`, `of ${whole(pace.n_results)}`),
     ];
   }
-  const names = [...new Set([scores.score, "nse", "kge", "pbias", "r2"])].filter(
-    (name) => name in scores.calibration,
-  );
+  // PEST's groups are of different kinds, so only their sum means anything.
+  const others = scores.score === "phi" && scores.observed.length > 1 ? [] : ["nse", "kge", "pbias", "r2"];
+  const names = [...new Set([scores.score, ...others])].filter((name) => name in scores.calibration);
   const text = (name, value) => `${scoreText(name, value)}${name === "pbias" ? "%" : ""}`;
   const figure = (name) =>
     stat(
@@ -120,7 +137,10 @@ function keyFigures(session, pace, scores) {
       text(name, scores.calibration[name]),
       name in scores.validation && `${text(name, scores.validation[name])} in validation`,
     );
-  return names.slice(0, 4).map(figure);
+  const total = scores.observed
+    .flatMap(({ periods }) => periods)
+    .reduce((sum, period) => sum + period.n_observed, 0);
+  return [...names.map(figure), stat("Observations", whole(total))].slice(0, 4);
 }
 
 function cautions(session, pace, scores) {
@@ -131,6 +151,7 @@ function cautions(session, pace, scores) {
       `The search is not finished: ${whole(runsDone(session))} of its ${count(session.budget, "run")} are done.`,
     best && boundsCaution(session),
     scores && validationCaution(scores),
+    scores && bandCaution(best, scores),
     verdict === "improving" && sentence,
     pace.models.length > 1 &&
       `The model's files changed during the search, so its runs come from ${pace.models.length} versions and may not be comparable.${
@@ -153,6 +174,21 @@ function boundsCaution({ parameters, best }) {
   return (
     found.length > 0 &&
     `${count(found.length, "parameter")} ended on a bound: ${listed(names)}. A better value may lie beyond it.`
+  );
+}
+
+function bandCaution(best, { observed }) {
+  const shares = observed
+    .filter(({ name }) => about.drawn_series.includes(name))
+    .map(({ name }) => [
+      name,
+      recorded(`/trials/${best.id}/hydrograph`, { series: name }).band?.factors.validation?.p_factor,
+    ])
+    .filter(([, share]) => share < LEAST_IN_BAND)
+    .map(([name, share]) => `${percent(share)} at ${name}`);
+  return (
+    shares.length > 0 &&
+    `The 95% band is too narrow in validation. The observations inside it are ${listed(shares)}.`
   );
 }
 

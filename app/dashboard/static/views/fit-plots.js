@@ -5,6 +5,7 @@ import {
   amountScale,
   canBeLog,
   dotSwatch,
+  isSkewed,
   LINES,
   lineSwatch,
   PERIOD_LABELS,
@@ -18,8 +19,6 @@ import { card, segments, table } from "../widgets.js";
 import { followFit } from "./fit-choice.js";
 
 const MONTHS = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
-// A duration curve is logarithmic if its largest value is so many times its median.
-const SKEW_FOR_LOG = 3;
 const PLOTS = [
   ["duration", "Duration curve", durationOption],
   ["dots", "Simulated against observed", dotsOption],
@@ -138,8 +137,7 @@ const allOf = (curves) => linesOf(curves).flatMap((line) => curves[line]);
 
 function durationOption(curves, shown, colours) {
   const trusted = curves.observed ?? curves.simulated;
-  const median = trusted[curves.exceedance.findIndex((share) => share >= 0.5)];
-  const isLog = canBeLog(trusted) && (shown.isLog || trusted[0] > SKEW_FOR_LOG * median);
+  const isLog = isSkewed(trusted) || (shown.isLog && canBeLog(trusted));
   const axisLabel = { formatter: percent, alignMaxLabel: "right" };
   return curvesOption(curves, shown, amountScale(isLog, allOf(curves), trusted), colours, {
     x: curves.exceedance,

@@ -17,7 +17,12 @@ export function scoresCard(page, live) {
     element.hidden = !rows.length;
     if (element.hidden) return;
     const found = [...SCORES.values()].filter(({ name }) => rows.some((row) => name in row.scores));
-    const isMain = ({ name, isMain }) => Boolean(isMain || rows.some((row) => row.series?.score === name));
+    // A page is narrower than a screen.
+    const isMain = ({ name, isMain }) =>
+      Boolean(
+        (isMain && !(page.isReport && name.startsWith("peak"))) ||
+        rows.some((row) => row.series?.score === name),
+      );
     const groups = [found.filter(isMain), found.filter((score) => !isMain(score))].filter(
       (each) => each.length,
     );

@@ -5,17 +5,17 @@ import { hydrographOption } from "../charts/hydrograph.js";
 import { canBeLog, dotSwatch, lineSwatch } from "../charts/series.js";
 import { Zoom } from "../charts/zoom.js";
 import { h, patch } from "../dom.js";
-import { whole } from "../format.js";
+import { listed, NONE, number, whole } from "../format.js";
 import { blank, button, card, legendToggle, segments } from "../widgets.js";
 import { followFit, seriesMenu } from "./fit-choice.js";
 
 const LAST_STEP = 2 ** 31 - 1;
 
-/** `controls` go first among its tools. */
+/** `controls` go first among its tools. A brief one has no errors below it, and no account of the band. */
 export function hydrographCard(
   page,
   live,
-  { title = "Observed and simulated", controls, hasErrors = true } = {},
+  { title = "Observed and simulated", controls, isBrief = false } = {},
 ) {
   const [tools, legend, remarks, nothing] = [h("div.contents"), h("div.legend"), h("p.note"), h("div")];
   const chart = new Chart(page, "Observed and simulated values, and their difference.");
@@ -30,7 +30,7 @@ export function hydrographCard(
     const { series } = choice;
     const mayBeLog = canBeLog(data.observed ?? data.simulated);
     const isLog = mayBeLog && page.get("scale") === "log";
-    const shown = { ...choice, data, isLog, hasErrors, hidden: new Set(page.getAll("hide")) };
+    const shown = { ...choice, data, isLog, hasErrors: !isBrief, hidden: new Set(page.getAll("hide")) };
     zoom.extent = [1, series.n_steps];
     element.querySelector("h2").textContent = data.observed ? title : title.replace("Observed and s", "S");
     patch(nothing);
@@ -42,7 +42,11 @@ export function hydrographCard(
       zoom.controls(),
     );
     patch(legend, legendItems(page, live.session, shown));
-    patch(remarks, remark(page, data));
+    patch(
+      remarks,
+      !isBrief && data.band && !shown.hidden.has("band") && bandRemark(data.band),
+      remark(page, data),
+    );
     chart.draw((colours, width) => ({ ...hydrographOption(shown, colours, width), ...zoom.option(colours) }));
   }
 
@@ -65,7 +69,8 @@ export function hydrographCard(
       patch(nothing, blank(error.message));
     },
   });
-  chart.element.classList.add("hydrograph", hasErrors ? "with-errors" : "alone");
+  chart.element.classList.add("hydrograph");
+  chart.element.classList.toggle("brief", isBrief);
   return element;
 }
 
@@ -97,6 +102,15 @@ function legendItems(page, session, { data, series, trial, against }) {
     data.band && item("band", h("i.swatch.band"), "95% band"),
     data.parameter_band &&
       item("parameter_band", h("i.swatch.band.parameters"), "95% band from parameters alone"),
+  ];
+}
+
+function bandRemark({ factors, error_model: errorModel }) {
+  const share = ([period, { p_factor: inside, r_factor: width }]) =>
+    `${number(100 * inside, 3)}% in ${period} (p-factor ${inside.toFixed(2)}, r-factor ${width?.toFixed(2) ?? NONE})`;
+  return [
+    h("strong", "Observations inside the 95% band: "),
+    `${listed(Object.entries(factors).map(share))}. The r-factor is its mean width over their standard deviation. ${errorModel} `,
   ];
 }
 

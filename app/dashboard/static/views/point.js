@@ -1,8 +1,8 @@
 // A trial's parameters against their bounds.
 
 import { h } from "../dom.js";
-import { count, number, padded } from "../format.js";
-import { boundOf, digitsFor, unitOfValue } from "../space.js";
+import { count, number } from "../format.js";
+import { boundOf, unitOfValue, valueText } from "../space.js";
 import { badge, button, table } from "../widgets.js";
 import { widenBounds } from "./continue.js";
 
@@ -10,14 +10,12 @@ export const at = (unit) => `${(100 * unit).toFixed(2)}%`;
 
 export function pointTable(parameters, point, { compact = false, showsInitial = false } = {}) {
   const bound = (parameter) => boundOf(parameter, point[parameter.name]);
-  const value = (parameter) => {
-    const digits = parameter.type === "float" ? digitsFor(parameter, compact ? 1e-2 : 1e-4) : 15;
-    return h(
+  const value = (parameter) =>
+    h(
       "span",
       { title: String(point[parameter.name]) },
-      (parameter.type === "float" ? padded : number)(point[parameter.name], digits),
+      valueText(parameter, point[parameter.name], compact ? 1e-2 : 1e-4),
     );
-  };
   const track = (parameter) => {
     const range = parameter.values
       ? count(parameter.values.length, "choice")

@@ -6,7 +6,7 @@ import { signOf, titledAxis, valueScale } from "../charts/values.js";
 import { h, patch } from "../dom.js";
 import { count, number, padded, percent, whole } from "../format.js";
 import { sessionAddress } from "../page.js";
-import { digitsFor } from "../space.js";
+import { digitsFor, valueText } from "../space.js";
 import {
   badge,
   blank,
@@ -32,7 +32,11 @@ const MOST_PRINTED = 30;
 const MOST_PARAMETERS = 15;
 
 export function tradeOffView(page, live) {
-  const [front, list, progress] = [frontCard(page, live), listCard(page), frontProgressCard(page, live)];
+  const [front, list, progress] = [
+    frontCard(page, live),
+    listCard(page, live),
+    frontProgressCard(page, live),
+  ];
   let reply;
 
   function draw() {
@@ -175,10 +179,10 @@ function chosenCard(page, live) {
   return element;
 }
 
-function listCard(page) {
+function listCard(page, live) {
   const [paging, content] = [h("div"), h("div")];
 
-  function draw({ objectives, trials, chosen, n_on_front: total, limits }) {
+  function draw({ objectives, trials, chosen, n_on_front: total, limits, designs }) {
     const sign = signOf(objectives[0]);
     const rows = trials
       .filter((trial) => trial.kind === "front" && trial.isWithin)
@@ -196,11 +200,21 @@ function listCard(page) {
     const objectiveColumn = ({ name: title }, place) => {
       const all = rows.map(({ values }) => values[place]);
       const digits = Math.min(digitsFor({ low: Math.min(...all), high: Math.max(...all) }, 1e-2), 8);
-      return { title, class: "number", cell: ({ values }) => padded(values[place], Math.max(digits, 4)) };
+      return {
+        title,
+        class: page.isReport ? "value" : "number",
+        cell: ({ values }) => padded(values[place], Math.max(digits, 4)),
+      };
     };
+    const designColumn = (parameter) => ({
+      title: parameter.name,
+      class: "number muted",
+      cell: ({ id }) => valueText(parameter, designs[id][parameter.name], 1e-2),
+    });
     const columns = [
       { title: "Trial", cell: name },
       ...objectives.map(objectiveColumn),
+      ...(page.isReport && Object.keys(designs).length ? live.session.parameters.map(designColumn) : []),
       { title: h("span.unseen", "Remark"), class: "marks", cell: marks },
     ];
     const isLimited = limits.some((limit) => limit !== null);
