@@ -2,11 +2,14 @@
 
 from fastapi import APIRouter, Request, Response
 
+from app.api.archive import CsvStream
 from app.api.context import service_of
-from app.api.downloads import download, json_pieces
+from app.api.downloads import attachment, download, json_pieces
 from app.api.replies import JsonReply
 from app.api.sessions import SessionName
+from app.service.export import Export
 from app.service.uncertainty import band, importance, posterior
+from app.store.database import Database
 
 router = APIRouter(tags=["Uncertainty"])
 
@@ -46,3 +49,17 @@ async def get_importance(request: Request, name: SessionName) -> Response:
     return await service.compute(
         lambda database: JsonReply(importance.importance(database, service.cache, name))
     )
+
+
+@router.get("/sessions/{name}/members.csv", response_class=CsvStream, status_code=200)
+async def export_members(request: Request, name: SessionName) -> Response:
+    """The trials that together stand for a posterior, with the columns of `trials.csv`."""
+    service = service_of(request)
+
+    def reply(database: Database) -> Response:
+        members = sorted(posterior.posterior(database, service.cache, name)["members"])
+        export = Export.begin(database, name)
+        lines = [export.header(), export.lines(database, members)]
+        return download(lines, CsvStream.media_type, attachment(f"{name}-members.csv"))
+
+    return await service.compute(reply)
