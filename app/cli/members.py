@@ -77,7 +77,7 @@ def run_through(
     done = [trial for trial in client.trials(name, state="completed") if trial.origin == "queued"]
 
     say(f"\n{wording.table(_ranges(done), '  ')}\n")
-    say(f"That is the range of {len(done)} members: from the parameters alone, with no model error.")
+    say(f"That is the range of {len(done)} members, from the parameters alone, without errors.")
     if len(done) < len(rows):
         warn(
             f"Warning: {len(rows) - len(done)} more failed, and may be the extremes. {session.last_error or ''}"
