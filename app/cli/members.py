@@ -79,9 +79,7 @@ def run_through(
     say(f"\n{wording.table(_ranges(done), '  ')}\n")
     say(f"That is the range of {len(done)} members, from the parameters alone, without errors.")
     if len(done) < len(rows):
-        warn(
-            f"Warning: {len(rows) - len(done)} more failed, and may be the extremes. {session.last_error or ''}"
-        )
+        warn(f"Warning: {len(rows) - len(done)} failed, and may be the extremes. {session.last_error or ''}")
     if session.limits or any(trial.constraints for trial in done):
         say(f"{sum(bool(trial.feasible) for trial in done)} of them meet the constraints.")
     if not posterior["settled"]:
