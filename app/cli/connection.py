@@ -61,11 +61,11 @@ def study_database(study: Study, database: str | None) -> str:
 
 
 @contextmanager
-def private_server(database: str, port: int = 0) -> Iterator[Client]:
+def private_server(database: str, port: int = 0, *, writes: bool = True) -> Iterator[Client]:
     """A server on loopback, inside this process, and a client for it."""
     from app.server import running_server
 
-    with running_server(database, port=port) as address, Client(address, token="") as client:
+    with running_server(database, port=port, writes=writes) as address, Client(address, token="") as client:
         yield client
 
 
@@ -76,10 +76,12 @@ def open_session(
     database: str | None,
     token: str | None = None,
     ca_file: Path | None = None,
+    *,
+    writes: bool = False,
 ) -> Iterator[tuple[Client, str]]:
     """A client and the session's name, for a name, a study file, or the only session that there is."""
     name, folder = resolve_target(target)
-    with connect(folder, server, database, token, ca_file) as client:
+    with connect(folder, server, database, token, ca_file, writes=writes) as client:
         yield client, name or _only_session(client)
 
 
@@ -93,9 +95,18 @@ def resolve_target(target: str | None) -> tuple[str | None, Path]:
 
 @contextmanager
 def connect(
-    folder: Path, server: str | None, database: str | None, token: str | None, ca_file: Path | None
+    folder: Path,
+    server: str | None,
+    database: str | None,
+    token: str | None,
+    ca_file: Path | None,
+    *,
+    writes: bool = False,
 ) -> Iterator[Client]:
-    """Options come first, then the environment, then a database in `folder`, then the default server."""
+    """Options come first, then the environment, then a database in `folder`, then the default server.
+
+    Without `writes`, a SQLite file is left byte for byte as it is.
+    """
     if server and database:
         raise ThalwegError("Give --server or --database, not both.")
     if not server and not database:
@@ -104,7 +115,7 @@ def connect(
         database = str(folder / DEFAULT_DATABASE)
     if database and not server:
         _require_existing(database)
-        with private_server(database) as client:
+        with private_server(database, writes=writes) as client:
             yield client
         return
     try:

@@ -72,7 +72,7 @@ def import_runs(
     if target is not None and target.lower().endswith(".toml"):
         opened = _study_session(load_study(target), server, database, token, ca_file)
     else:
-        opened = open_session(target, server, database, token, ca_file)
+        opened = open_session(target, server, database, token, ca_file, writes=True)
     with opened as (client, name):
         summary = client.import_trials(
             name,
@@ -119,7 +119,7 @@ def _study_session(
 ) -> Iterator[tuple[Client, str]]:
     """The study's session on the given server, or else where `thalweg run` will look for it."""
     if server or (not database and os.environ.get("THALWEG_SERVER")):
-        opened = connect(study.base, server, database, token, ca_file)
+        opened = connect(study.base, server, database, token, ca_file, writes=True)
     else:
         opened = private_server(study_database(study, database))
     name = study.session["name"]

@@ -144,7 +144,7 @@ class _Task:
     study: Study
     job: Callable[[Model, threading.Event], object]
 
-    def run(self) -> object:
+    def run(self) -> Any:
         """Our errors are returned, since Dask would log a raised one as its own failure."""
         try:
             with _loaded_models.use(self.model_key, self.study) as model, _stop_when_unwanted() as stop:

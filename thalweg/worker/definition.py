@@ -18,12 +18,13 @@ def definition(study: Study, model: Model | None, stored: Session | None = None)
     """The body of `POST /sessions`. A session that exists keeps the grid that it began with."""
     grid = model.grid() if model else {}
     known = {each["name"]: each for each in stored.parameters} if stored else {}
-    parameters = [
-        _on_grid(each, _kept_grid(each, known[name]) if name in known else grid.get(name, {}))
-        for each in study.session["parameters"]
-        for name in [each["name"]]
-    ]
-    facts = {}
+    parameters = []
+    for each in study.session["parameters"]:
+        name = each["name"]
+        parameters.append(
+            _on_grid(each, _kept_grid(each, known[name]) if name in known else grid.get(name, {}))
+        )
+    facts: dict[str, Any] = {}
     if model is not None:
         facts = {"scoring": model.scoring(), "model": model.version()}
         facts |= {"fixed": dict(model.fixed), "limits": dict(model.limits)}

@@ -84,7 +84,8 @@ def _taken_over(session: Session) -> str:
 
 def _resume(client: Client, study: Study, model: Model | None, stored: Session) -> Enrolment:
     wanted = definition(study, model, stored)
-    session = client.create_session(**wanted | {"budget": stored.budget})
+    unadjusted: dict[str, Any] = wanted | {"budget": stored.budget}
+    session = client.create_session(**unadjusted)
     notes = _adjust(client, session, wanted)
     if model is not None:
         notes += _model_change(stored, session)
