@@ -109,6 +109,11 @@ def test_a_date_and_a_time_under_any_names(header, form):
     assert [(later - times[0]).total_seconds() / 3600 for later in times] == [0, 8, 23] and times[0].hour == 1
 
 
+def test_a_first_column_of_model_times_is_kept_beside_years_and_dates():
+    table = read_table(b"t,year,made,q\n0.5,2020,2024-01-01,1\n1.5,2020,2024-01-01,2\n")
+    assert read_stamps(table, [], None, None, lambda: None).times == [0.5, 1.5]
+
+
 TITLE = "1\n    SWAT Sep 7    VER 2018/Rev 670\n\n    General Input/Output\n    1/1/2020\n\n\n\n"
 RCH = "     AREAkm2  FLOW_INcms FLOW_OUTcms SED_OUTtonsSEDCONCmg/kg     TOT Nkg"
 

@@ -85,9 +85,13 @@ def _date_columns(table: Table, *, has_format: bool) -> list[Column]:
     named = next((n for n in DATE_NAMES if n in table and not _all(table, n, _CLOCK.fullmatch)), None)
     written = None if named else next((n for n in positions if _all(table, n, _is_date)), None)
     is_spelled_out = all(name in table for name in ("year", "month", "day")) and "date" not in table
-    if (is_spelled_out or not (named or written == 1 or has_format)) and (parts := _parts(table)):
+    # A first column that counts the rows off is the model's time, unless whole dates stand in columns.
+    firsts = table.texts(1)[:_SAMPLE]
+    is_counter = _is_model_time(firsts[0]) and len(set(firsts)) == len(firsts)
+    parts = _parts(table) if is_spelled_out or not (named or written == 1 or has_format) else []
+    if len(parts) > is_counter:
         return parts
-    day = named or (1 if has_format else written) or 1
+    day = named or (1 if has_format or is_counter else written) or 1
     first = table.texts(day)[0]
     is_bare = ":" not in first and (has_format or (_is_date(first) and notation(first) == DAYS))
     return [day, *(_time_columns(table, day, has_format=has_format) if is_bare else [])]
