@@ -36,7 +36,7 @@ def check(
         bool, typer.Option("--each", help="Then move each parameter in turn, and name those with no effect.")
     ] = False,
 ) -> None:
-    """Run the model once, with no server, and show what was written and read."""
+    """Run the model once, and show what was written and read."""
     study = load_study(study_file)
     with checked_model(study) as model:
         session = definition(study, model)

@@ -16,8 +16,10 @@ from app.cli import (
     report,
     results,
     run,
+    screen,
     serve,
     token,
+    uncertainty,
 )
 from app.cli.terminal import say, warn
 from thalweg.errors import ThalwegError
@@ -54,6 +56,8 @@ for command in (demo.demo, run.run, serve.serve, run.work, results.status, resul
     commands.command()(command)
 commands.command()(apply.apply)
 commands.command()(report.report)
+commands.command()(uncertainty.uncertainty)
+commands.command()(screen.screen)
 commands.command()(init.init)
 commands.command()(check.check)
 commands.command("import")(import_runs.import_runs)

@@ -58,7 +58,7 @@ def best(
     token: TokenOption = None,
     ca_file: CaFileOption = None,
 ) -> None:
-    """Show the best trial that meets the constraints; with several objectives, the front."""
+    """Show the best trial, or the front. They always meet the constraints."""
     with open_session(target, server, database, token, ca_file) as (client, name):
         session = client.session(name)
         found = chosen_trial(client, session, None)
@@ -90,7 +90,7 @@ def export(
     token: TokenOption = None,
     ca_file: CaFileOption = None,
 ) -> None:
-    """Write all of a session's trials as CSV, or its front, or one trial's series."""
+    """Write the trials, the front or a series as CSV."""
     if trial is not None and not series:
         raise typer.BadParameter("it chooses the trial for --series; add that", param_hint="--trial")
     if front and series:
