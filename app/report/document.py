@@ -37,8 +37,9 @@ _PAGE = """<!doctype html>
 
 @dataclass(frozen=True)
 class Reply:
-    """What a route of the session answered, or why it refused."""
+    """What a route of a session answered, or why it refused."""
 
+    session: str
     path: str
     query: Mapping[str, Any]
     reply: Any = None
@@ -46,15 +47,16 @@ class Reply:
 
 
 def write_report(
-    session: Mapping[str, Any], replies: Sequence[Reply], drawn_series: Sequence[str], release: str
+    session: Mapping[str, Any], replies: Sequence[Reply], contents: Mapping[str, Any], release: str
 ) -> str:
+    """`contents` tells the report's script which sessions and series the replies are about."""
     about = {
         "made_at": datetime.now(UTC),
         "versions": _versions(release),
         "reference": reference(session["algorithm"]["name"]),
         # JavaScript would round a large one.
         "seed": str(session["seed"]),
-        "drawn_series": drawn_series,
+        **contents,
     }
     recording = to_json({"about": about, "replies": replies}, inf_nan_mode="null").decode()
     charts, views = asset_text("echarts.js"), joined_modules("report/main.js")

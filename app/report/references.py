@@ -12,8 +12,9 @@ _REFERENCES = {
     "auto": "Thalweg's own search, on surrogate models in trust regions. Its manual describes it in "
     "docs/algorithms/auto.md.",
     "random": "Uniform random sampling between the bounds.",
-    "posterior": "Thalweg's own sampler, described in docs/algorithms/posterior.md, after Cleary et al. "
-    "(2021), Calibrate, emulate, sample, Journal of Computational Physics 424.",
+    "posterior": "Thalweg's own sampler, described in docs/algorithms/posterior.md, after Cleary, "
+    "Garbuno-Inigo, Lan, Schneider and Stuart (2021), Calibrate, emulate, sample, "
+    "Journal of Computational Physics 424.",
     "eas": "Efstratiadis and Koutsoyiannis (2002), An evolutionary annealing-simplex algorithm for global "
     "optimisation of water resource systems, Hydroinformatics 2002.",
     "seeas": "Tsoukalas, Kossieris, Efstratiadis and Makropoulos (2016), Surrogate-enhanced evolutionary "

@@ -2,7 +2,7 @@
 
 import { isSkewed, PERIOD_LABELS } from "../charts/series.js";
 import { h } from "../dom.js";
-import { whole } from "../format.js";
+import { count, whole } from "../format.js";
 import { isObserved } from "../views/fit-choice.js";
 import { fitPlotsCard, scoredPeriods } from "../views/fit-plots.js";
 import { scoresCard } from "../views/fit-scores.js";
@@ -10,10 +10,12 @@ import { hydrographCard } from "../views/hydrograph.js";
 import { importanceCard } from "../views/importance.js";
 import { constraintsCard, metricsCard } from "../views/outcome.js";
 import { progressCard } from "../views/progress.js";
+import { runsDone } from "../views/summary.js";
 import { tradeOffView } from "../views/trade-off.js";
+import { uncertaintyView } from "../views/uncertainty.js";
 import { button, note } from "../widgets.js";
 import { basisPart, parametersPart } from "./problem.js";
-import { about, allDrawn, live, recorded, RecordedPage } from "./recording.js";
+import { about, allDrawn, live, liveOf, posterior, recorded, RecordedPage } from "./recording.js";
 import { repeatPart, signatures } from "./repeat.js";
 import { summaryPart, titleBlock } from "./summary.js";
 
@@ -71,9 +73,31 @@ function resultPart() {
   ];
 }
 
+function uncertaintyPart() {
+  if (about.posterior === session.name) return uncertaintyView(page(), live);
+  const sampler = liveOf(about.posterior);
+  const { name, seed, best } = sampler.session;
+  const all = posterior.members.length ? recorded(`/trials/${best.id}/fit`, {}, name).series : [];
+  const bands = ({ name: series, peak_window: window }) => [
+    hydrographCard(page({ series }), sampler, { title: "The band, and the part that parameters cause" }),
+    window &&
+      hydrographCard(page({ series, from: window[0], to: window[1] }), sampler, {
+        title: "Around the largest value",
+        isBrief: true,
+      }),
+  ];
+  return [
+    note(
+      `From the session ${name}, which continues this one with ${count(runsDone(sampler.session), "further run")} and the seed ${seed}.`,
+    ),
+    uncertaintyView(page(), sampler),
+    all.filter((series) => isObserved(series) && about.drawn_series.includes(series.name)).map(bands),
+  ];
+}
+
 function parts() {
   const { best, objectives } = session;
-  const isPosterior = session.algorithm.name === "posterior";
+  const isSearch = !objectives && about.posterior !== session.name;
   return [
     ["Summary", [summaryPart(live, fit), !objectives && firstLook()]],
     [
@@ -84,8 +108,9 @@ function parts() {
     [objectives ? "Parameters of the compromise" : "Parameters", parametersPart(session)],
     best && [objectives ? "Results of the compromise" : "Results", resultPart()],
     ...seriesParts(),
-    best && !objectives && ["Which parameters matter", importanceCard(page(), live)],
-    !objectives && live.pace.n_results > 0 && ["Convergence", progressCard(page(), live)],
+    posterior && ["Uncertainty", uncertaintyPart()],
+    best && isSearch && ["Which parameters matter", importanceCard(page(), live)],
+    isSearch && live.pace.n_results > 0 && ["Convergence", progressCard(page(), live)],
     ["To repeat it", repeatPart(live)],
   ].filter((part) => part && [part[1]].flat(Infinity).some(Boolean));
 }

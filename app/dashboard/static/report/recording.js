@@ -9,22 +9,27 @@ const unfinished = new Set();
 export const about = recording.about;
 
 /** Of the replies from this path whose queries agree with the one asked, that with the fullest. */
-export function recorded(path, query = {}) {
+export function recorded(path, query = {}, session = about.session) {
   const agrees = (entry) => Object.entries(entry.query).every(([key, value]) => query[key] === value);
   const fullest = (a, b) => Object.keys(b.query).length - Object.keys(a.query).length;
-  const [entry] = recording.replies.filter((each) => each.path === path && agrees(each)).sort(fullest);
+  const [entry] = recording.replies
+    .filter((each) => each.session === session && each.path === path && agrees(each))
+    .sort(fullest);
   if (!entry || entry.problem)
     throw new ApiError(404, { detail: entry?.problem ?? "This is not in the report." });
   return entry.reply;
 }
 
-export const live = {
-  session: recorded(""),
-  pace: recorded("/convergence").sessions[0],
-  read: async (path, query) => recorded(path, query),
+/** What a session's frame gives its views. */
+export const liveOf = (name) => ({
+  session: recorded("", {}, name),
+  read: async (path, query) => recorded(path, query, name),
   version: () => null,
   watchers: [],
-};
+});
+
+export const live = { ...liveOf(about.session), pace: recorded("/convergence").sessions[0] };
+export const posterior = about.posterior && recorded("/posterior", {}, about.posterior);
 
 export class RecordedPage extends Page {
   isReport = true;

@@ -10,7 +10,7 @@ import { isObserved } from "../views/fit-choice.js";
 import { onBounds } from "../views/point.js";
 import { aimText, bestValue, runsDone, whyNoBest } from "../views/summary.js";
 import { stat } from "../widgets.js";
-import { about, live, recorded } from "./recording.js";
+import { about, live, posterior, recorded } from "./recording.js";
 
 // A fall of an efficiency from calibration to validation that deserves a remark.
 const NOTABLE_FALL = 0.1;
@@ -60,10 +60,9 @@ export function summaryPart({ session, pace }, fit) {
 function opening(session, pace, scores) {
   const { best, counts, objectives, parameters } = session;
   const carried =
-    counts.imported > 0 &&
-    `, with ${whole(counts.imported)} more from ${session.continues ?? "earlier work"}`;
+    counts.imported > 0 && `, ${whole(counts.imported)} of them from ${session.continues ?? "earlier work"}`;
   const effort = [
-    `${count(parameters.length, "parameter")} ${parameters.length === 1 ? "was" : "were"} searched in ${count(runsDone(session), "model run")}`,
+    `${count(parameters.length, "parameter")} ${parameters.length === 1 ? "was" : "were"} searched in ${count(pace.n_results, "model run")}`,
     carried,
     ". ",
   ];
@@ -127,8 +126,13 @@ function keyFigures(session, pace, scores) {
       stat("Last improved", `run ${whole(run)}`, `of ${whole(pace.n_results)}`),
     ];
   }
-  // PEST's groups are of different kinds, so only their sum means anything.
-  const others = scores.score === "phi" && scores.observed.length > 1 ? [] : ["nse", "kge", "pbias", "r2"];
+  // The biases of several series cancel, and PEST's groups are of different kinds.
+  const isSeveral = scores.observed.length > 1;
+  const others = !isSeveral
+    ? ["nse", "kge", "pbias", "r2"]
+    : scores.score === "phi"
+      ? []
+      : ["nse", "kge", "r2"];
   const names = [...new Set([scores.score, ...others])].filter((name) => name in scores.calibration);
   const text = (name, value) => `${scoreText(name, value)}${name === "pbias" ? "%" : ""}`;
   const figure = (name) =>
@@ -152,6 +156,7 @@ function cautions(session, pace, scores) {
     best && boundsCaution(session),
     scores && validationCaution(scores),
     scores && bandCaution(best, scores),
+    posterior && posteriorCaution(),
     verdict === "improving" && sentence,
     pace.models.length > 1 &&
       `The model's files changed during the search, so its runs come from ${pace.models.length} versions and may not be comparable.${
@@ -167,15 +172,23 @@ function cautions(session, pace, scores) {
 
 function boundsCaution({ parameters, best }) {
   const found = onBounds(parameters, best.parameters);
-  const names = found
-    .slice(0, MOST_NAMES)
-    .map((each) => `${each.name} (${boundOf(each, best.parameters[each.name])})`);
-  if (found.length > MOST_NAMES) names.push(`${found.length - MOST_NAMES} more`);
+  const names = found.map((each) => `${each.name} (${boundOf(each, best.parameters[each.name])})`);
   return (
     found.length > 0 &&
-    `${count(found.length, "parameter")} ended on a bound: ${listed(names)}. A better value may lie beyond it.`
+    `${count(found.length, "parameter")} ended on a bound: ${someOf(names)}. A better value may lie beyond it.`
   );
 }
+
+function posteriorCaution() {
+  if (!posterior.settled) return `The estimate of uncertainty has not settled. ${posterior.message}`;
+  const loose = posterior.parameters.filter((each) => !each.pinned_down).map(({ name }) => name);
+  return loose.length > 0 && `The observations do not pin down ${someOf(loose)}.`;
+}
+
+const someOf = (names) =>
+  listed(
+    names.length > MOST_NAMES ? [...names.slice(0, MOST_NAMES), `${names.length - MOST_NAMES} more`] : names,
+  );
 
 function bandCaution(best, { observed }) {
   const shares = observed

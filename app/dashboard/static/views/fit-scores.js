@@ -76,11 +76,14 @@ function scoreRows({ fit, other }) {
   ]);
 }
 
-/** A mean of errors in different units means nothing, unless it is what was searched on. */
+/** In a mean, errors of either sign cancel. One of different units means nothing, unless it was searched on. */
 function comparable(scores, all) {
   const counted = all.filter(({ weight }) => weight > 0);
   const isMixed = new Set(counted.map(({ unit }) => unit)).size > 1;
-  const isShown = ([name]) => !isMixed || SCORES.get(name).unit !== "own" || counted[0].score === name;
+  const isShown = ([name]) => {
+    const { unit } = SCORES.get(name);
+    return !unit || (unit === "own" && (!isMixed || counted[0].score === name));
+  };
   return Object.fromEntries(Object.entries(scores).filter(isShown));
 }
 

@@ -8,6 +8,7 @@ import { h, patch } from "../dom.js";
 import { listed, NONE, number, whole } from "../format.js";
 import { blank, button, card, legendToggle, segments } from "../widgets.js";
 import { followFit, seriesMenu } from "./fit-choice.js";
+import { isPosterior } from "./summary.js";
 
 const LAST_STEP = 2 ** 31 - 1;
 
@@ -53,11 +54,12 @@ export function hydrographCard(
   page.watch(draw);
   followFit(page, live, {
     // Each batch of a posterior moves its band.
-    key: () => [zoom.chosen, live.session.algorithm.name === "posterior" && live.version()],
+    key: () => [zoom.chosen, isPosterior(live.session) && live.version()],
     load({ trial, against, series }) {
       const fits = zoom.chosen?.[0] <= series.n_steps;
       const [first, last] = fits ? zoom.chosen.map((step) => Math.min(step, LAST_STEP)) : [];
-      return live.read(`/trials/${trial}/hydrograph`, { series: series.name, against, first, last });
+      const query = { series: series.name, against, first, last };
+      return live.read(`/trials/${trial}/hydrograph`, query, { patience: 300 });
     },
     draw(...loaded) {
       [choice, data] = loaded;

@@ -18,6 +18,7 @@ import {
   bestValue,
   budgetMeter,
   description,
+  isPosterior,
   runsDone,
   statusBadge,
   timeLeft,
@@ -25,10 +26,12 @@ import {
 } from "./summary.js";
 import { tradeOffView } from "./trade-off.js";
 import { bestView, trialView } from "./trial.js";
+import { uncertaintyView } from "./uncertainty.js";
 import { workersView } from "./workers.js";
 
 // A label, the view, and for which sessions there is one.
 const TABS = new Map([
+  ["uncertainty", ["Uncertainty", uncertaintyView, isPosterior]],
   ["fit", ["Fit", fitView, (session) => session.series]],
   ["trade-off", ["Trade-off", tradeOffView, (session) => session.objectives]],
   ["overview", ["Overview", overviewView]],
@@ -91,6 +94,7 @@ export function sessionView(page) {
 }
 
 function openingTab(session) {
+  if (isPosterior(session) && session.best) return "uncertainty";
   if (session.objectives && session.best) return "trade-off";
   return session.series?.has_observations && session.best ? "fit" : "overview";
 }

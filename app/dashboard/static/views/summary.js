@@ -4,6 +4,7 @@ import { h } from "../dom.js";
 import { count, duration, NONE, padded } from "../format.js";
 import { badge, meter } from "../widgets.js";
 
+export const isPosterior = (session) => session.algorithm.name === "posterior";
 export const runsDone = ({ counts }) => counts.completed + counts.failed - counts.imported;
 /** In a noisy session the estimated mean, since one draw proves little. */
 export const bestValue = ({ best, objectives }) =>
