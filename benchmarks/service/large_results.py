@@ -21,7 +21,7 @@ from pydantic_core import to_json
 
 from benchmarks.service.load_client import Link, definition, empty_database, serving
 from tests.support.plain_http import sql
-from thalweg import Client, Result
+from thalweg import Client, Result, wire
 
 _MILLION = 1_000_000
 _IMPORT_BYTES = 61 * 2**20
@@ -110,7 +110,27 @@ def series(server: Any) -> Work:
     return work
 
 
-_CASES = {case.__name__: case for case in (reports, reading, json_import, csv_import, series)}
+def longest_series(server: Any) -> Work:
+    """Four simultaneous reports of a million dated values, each with its source, and reading one back."""
+    rng = np.random.default_rng(1)
+    times = np.datetime_as_string(np.datetime64("1990-10-01T00:00:00") + 900 * np.arange(_MILLION)).tolist()
+    source = {"times": times, "values": rng.lognormal(size=_MILLION)}
+    one = source | {"observed": rng.lognormal(size=_MILLION).round(3), "source": source}
+    client = Client(server.url)
+    bodies = [
+        wire.encode(wire.result_body("large", trial, Result(1.0, series={"outlet": one})))
+        for trial in client.suggest("large", count=4).trials
+    ]
+
+    def work() -> None:
+        with client, ThreadPoolExecutor(4) as pool:
+            assert not any(each.notes for each in pool.map(client._send_result, bodies))
+            server.http.get("/sessions/large/trials/1/series").raise_for_status()
+
+    return work
+
+
+_CASES = {case.__name__: case for case in (reports, reading, json_import, csv_import, series, longest_series)}
 
 
 def _watch(port: int, pid: int, pipe: Connection) -> None:
