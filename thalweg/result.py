@@ -103,12 +103,15 @@ def why_failed(
     objectives: Collection[str] | None,
 ) -> str | None:
     """None if every number that the search needs is there, and finite."""
+    if absent := [name for name in objectives or () if name not in metrics]:
+        problem = f"the objective {absent[0]!r}, a metric, was missing or not a finite number."
+        return f"{problem} {suggestion(absent[0], metrics)}".strip()
     needed = {f"the objective {name!r}, a metric,": metrics.get(name) for name in objectives or ()}
     needed = needed or {"the value": value}
     needed |= {f"constraint {name!r}": each for name, each in constraints.items()}
     for what, number in needed.items():
         if number is None:
-            return f"{what} was {'missing or not a number' if objectives else 'null'}"
+            return f"{what} was null"
         if not math.isfinite(number):
             return f"{what} was {'NaN' if math.isnan(number) else '-Infinity' if number < 0 else 'Infinity'}"
     return None

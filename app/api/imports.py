@@ -77,7 +77,11 @@ def _check(
         charset = _CHARSET.search(media_type)
         options["encoding"] = query.encoding or (charset and charset[1])
         for row in import_csv.read_rows(
-            body, checking.ground.definition, fixed=checking.terms.get("fixed"), **options
+            body,
+            checking.ground.definition,
+            fixed=checking.terms.get("fixed"),
+            known=checking.known_names,
+            **options,
         ):
             checking.take(row)
     checking.finish(skip_bad_rows=skip_bad_rows)

@@ -221,15 +221,12 @@ class _Carrier:
             return None
         key, values = found
 
-        def frame() -> bytes:
-            data = stored_series.find_frame(self._connection, earlier.id, key)
-            return b"" if data is None else packing.decompress(data)
-
-        if not (content := self._cache.remembered(key, frame)):
-            return None
-        return packing.Packed(
-            values, content, key, b"", tuple(earlier.series_names), earlier.has_observations
+        frame = self._cache.remembered(
+            key, lambda: stored_series.find_frame(self._connection, earlier.id, key)
         )
+        if frame is None:
+            return None
+        return packing.Packed(values, frame, key, b"", tuple(earlier.series_names), earlier.has_observations)
 
 
 def _earlier_session(connection: Connection, new: NewSession) -> SessionRecord:

@@ -123,10 +123,12 @@ def find_columns(
     *,
     optional: Collection[str],
     objectives: Collection[str],
+    known: Collection[str],
 ) -> Columns:
     """Raises FormatError if a column is missing, or if leaving one out would change what the rows mean.
 
-    The `optional` parameters have a value to take in place of their column.
+    The `optional` parameters have a value to take in place of their column. Metrics and constraints take the
+    spelling of the session's `known` ones.
     """
 
     def n_found(dialect: Dialect) -> int:
@@ -152,8 +154,8 @@ def find_columns(
         raise FormatError(
             f"{table.name}: column {value_column!r} holds a parameter, so it cannot be the value"
         )
-    columns.metrics = free.claim_all(dialect.metric_prefix)
-    columns.constraints = free.claim_all(dialect.constraint_prefix)
+    columns.metrics = _respelt(free.claim_all(dialect.metric_prefix), [*known, *objectives])
+    columns.constraints = _respelt(free.claim_all(dialect.constraint_prefix), known)
     columns.constraint_list = free.claim(_CONSTRAINT_LIST)
     free.claim_all(LIMIT_PREFIX)
     columns.fixed = free.claim_all(FIXED_PREFIX)
@@ -176,6 +178,15 @@ def find_columns(
             table, {table.columns[at - 1]: at for at in free.positions if after < at - 1 < before}
         )
     return columns
+
+
+def _respelt(positions: dict[str, int], known: Collection[str]) -> dict[str, int]:
+    """A constraint in other letter case must not pass for a new one, which no earlier run would have."""
+    unclaimed = {name.casefold(): name for name in known if name not in positions}
+    return {
+        name if name in known else unclaimed.pop(name.casefold(), name): position
+        for name, position in positions.items()
+    }
 
 
 def _parameter_columns(table: Table, dialect: Dialect, parameters: Sequence[str]) -> dict[str, int]:

@@ -4,7 +4,7 @@ import io
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import IO, Any
 
@@ -45,6 +45,7 @@ def read_rows(
     definition: Definition,
     *,
     fixed: Mapping[str, Value] | None = None,
+    known: Collection[str] = (),
     value_column: str | None = None,
     negate: bool = False,
     decimal: str | None = None,
@@ -71,7 +72,12 @@ def read_rows(
                 keep_ragged=True,
             )
             columns = find_columns(
-                table, names, value_column, optional=definition.initial_values(), objectives=objectives
+                table,
+                names,
+                value_column,
+                optional=definition.initial_values(),
+                objectives=objectives,
+                known=known,
             )
             _require_same_fixed_values(table, columns, fixed or {})
             runs = _Runs(table, columns, SearchSpace(definition.parameters), objectives, negate)

@@ -1,7 +1,7 @@
 """Adds past runs and queued points to a session: all of them or none, and none twice."""
 
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -74,6 +74,8 @@ class Import:
     ground: Ground
     terms: dict[str, Any]
     intake: Intake
+    # Of metrics and constraints.
+    known_names: Collection[str] = ()
     # The values that the rows' own session held fixed, if the file says.
     fixed: Mapping[str, Any] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
@@ -87,7 +89,9 @@ class Import:
         with database.read() as connection:
             session, _ = require_session(connection, name)
             ground, terms = load_ground(connection, session), sessions.terms(connection, session.id)
-        return cls(name, session.id, ground, terms, intake)
+        return cls(
+            name, session.id, ground, terms, intake, [*session.metric_names, *session.constraint_names]
+        )
 
     def take(self, row: SourceRow) -> None:
         if len(self.intake) + len(self.faults) == MAX_IMPORT_ROWS:

@@ -11,6 +11,7 @@ import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from hashlib import blake2b
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -31,7 +32,6 @@ _Entry = tuple[str, bool, str, Any]
 @dataclass(frozen=True, slots=True)
 class Packed:
     values: bytes
-    # Not yet compressed, since it is seldom new.
     frame: bytes
     frame_key: str
     # Of both blobs' content, whatever a version of zlib makes of it.
@@ -48,29 +48,21 @@ def pack(series: Series) -> Packed:
         (name, in_source, key, _single(item) if is_long or len(item) > MOST_EXACT_VALUES else item)
         for name, in_source, key, item in own
     ]
-    values, frame = _blob(own), _blob([entry for entry in entries if entry[2] != "values"])
-    frame_key = blake2b(frame, digest_size=16).hexdigest()
+    values, values_digest = _blob(own)
+    frame, frame_digest = _blob([entry for entry in entries if entry[2] != "values"])
     return Packed(
-        values=compress(values),
+        values=values,
         frame=frame,
-        frame_key=frame_key,
-        digest=blake2b(values, digest_size=16, key=frame_key.encode()).digest(),
+        frame_key=frame_digest.hex(),
+        digest=values_digest + frame_digest,
         names=tuple(series),
         has_observations=any(np.isfinite(one.get("observed", np.nan)).any() for one in series.values()),
     )
 
 
-def compress(blob: bytes) -> bytes:
-    return zlib.compress(blob, 1)
-
-
-def decompress(compressed: bytes) -> bytes:
-    return zlib.decompress(compressed)
-
-
 def unpack(compressed: bytes, *, source: bool) -> Series:
     """One blob's share of the series. Its arrays cannot be written to, since callers share them."""
-    header, *parts = _parts(memoryview(decompress(compressed)))
+    header, *parts = _parts(memoryview(zlib.decompress(compressed)))
     remaining, series = iter(parts), Series()
     for name, in_source, key, kind, content in json.loads(bytes(header)):
         part = None if kind == "json" else next(remaining)
@@ -101,23 +93,38 @@ def _single(values: NDArray[np.float64]) -> NDArray[Any]:
     return values.astype(np.float32) if not largest or 1e8 * _SINGLE.tiny < largest < _SINGLE.max else values
 
 
-def _blob(entries: list[_Entry]) -> bytes:
-    header, parts = [], []
-    for name, in_source, key, item in entries:
-        if isinstance(item, np.ndarray):
-            kind = f"<f{item.itemsize}"
-            # First every number's first byte, and so on: signs and exponents then compress well.
-            parts.append(
-                np.ascontiguousarray(item, kind).view(np.uint8).reshape(-1, item.itemsize).T.tobytes()
-            )
-        elif item and (key == "times" or (key == "labels" and not in_source)):
-            kind = "texts"
-            parts.append("\0".join(item).encode())
-        else:
-            kind = "json"
-        header.append([name, in_source, key, kind, item if kind == "json" else None])
-    parts.insert(0, json.dumps(header).encode())
-    return b"".join(piece for part in parts for piece in (len(part).to_bytes(4, "little"), part))
+def _blob(entries: list[_Entry]) -> tuple[bytes, bytes]:
+    """The blob, and a digest of its content. Only one part at a time is in memory uncompressed."""
+    kinds = [_kind(entry) for entry in entries]
+    header = [
+        [*entry[:3], kind, entry[3] if kind == "json" else None]
+        for entry, kind in zip(entries, kinds, strict=True)
+    ]
+    parts = (_pieces(entry[3], kind) for entry, kind in zip(entries, kinds, strict=True) if kind != "json")
+    compressor, digest, blob = zlib.compressobj(1), blake2b(digest_size=16), []
+    for pieces in chain([[json.dumps(header).encode()]], parts):
+        for piece in (sum(map(len, pieces)).to_bytes(4, "little"), *pieces):
+            digest.update(piece)
+            blob.append(compressor.compress(piece))
+    return b"".join([*blob, compressor.flush()]), digest.digest()
+
+
+def _kind(entry: _Entry) -> str:
+    _, in_source, key, item = entry
+    if isinstance(item, np.ndarray):
+        return f"<f{item.itemsize}"
+    return "texts" if item and (key == "times" or (key == "labels" and not in_source)) else "json"
+
+
+def _pieces(item: Any, kind: str) -> list[bytes]:
+    if kind == "texts":
+        starts = range(0, len(item), PIECE)
+        return [
+            (("\0" if start else "") + "\0".join(item[start : start + PIECE])).encode() for start in starts
+        ]
+    # First every number's first byte, and so on: signs and exponents then compress well.
+    by_place = np.ascontiguousarray(item, kind).view(np.uint8).reshape(-1, item.itemsize).T
+    return [place.tobytes() for place in by_place]
 
 
 def _parts(blob: memoryview) -> Iterator[memoryview]:

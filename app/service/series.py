@@ -90,12 +90,7 @@ def residuals_of(connection: Connection, cache: Cache, trial: TrialRecord) -> ND
 
 def keep(connection: Connection, session: SessionRecord, trial_id: int, packed: Packed) -> None:
     session.series_bytes += series.add(
-        connection,
-        session.id,
-        trial_id,
-        packed.values,
-        packed.frame_key,
-        lambda: packing.compress(packed.frame),
+        connection, session.id, trial_id, packed.values, packed.frame_key, packed.frame
     )
     session.series_names = list(dict.fromkeys([*session.series_names, *packed.names]))[:MAX_SERIES]
     session.has_observations |= packed.has_observations

@@ -1,6 +1,6 @@
 """SQL for trials' series, and the frames that they share. app.service.packing says what the bytes hold."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 from sqlalchemy import Connection, bindparam, delete, exists, func, insert, select, update
 
@@ -23,18 +23,17 @@ def add(
     trial_id: int,
     values: bytes,
     frame_key: str,
-    frame: Callable[[], bytes],
+    frame: bytes,
 ) -> int:
-    """The number of bytes that this added. `frame` is called only if the session lacks it."""
+    """The number of bytes that this added. The frame is stored only if the session lacks it."""
     n_bytes = len(values)
     row = {"session_id": session_id, "trial_id": trial_id, "frame": frame_key}
     connection.execute(_INSERT, row | {"n_bytes": n_bytes, "data": values})
     if connection.scalar(_HAS_FRAME, {"session": session_id, "frame": frame_key}) is None:
-        data = frame()
         connection.execute(
-            insert(frames), {"session_id": session_id, "key": frame_key, "n_bytes": len(data), "data": data}
+            insert(frames), {"session_id": session_id, "key": frame_key, "n_bytes": len(frame), "data": frame}
         )
-        n_bytes += len(data)
+        n_bytes += len(frame)
     return n_bytes
 
 

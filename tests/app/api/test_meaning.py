@@ -68,6 +68,8 @@ def test_in_one_import_too_and_when_it_is_declared(server):
     assert "2 of the runs lack" in strict_json(reply)["notes"][0]
     assert strict_json(bring(session, "x,y,value,constraint:other\n0.2,0.2,5,-1\n"))["duplicates"] == 1
     assert [trial["feasible"] for trial in session.trials()] == [False, True, False]
+    bring(session, "X,Y,VALUE,CONSTRAINT:HEAD\n0.4,0.4,1,-1\n")
+    assert session.get()["best"]["constraints"] == {"head": -1}
 
     body = definition()
     session = PlainSession(server.http, strict_json(server.http.post("/sessions", json=body), 201)["name"])

@@ -60,7 +60,7 @@ def test_a_table_names_its_objectives(sqlite_server):
     assert "objective 'safety'" in refusal(bring("x,y,cost,safe\n0,0,1,2\n"), 422)
     assert "objective 'cost'" in refusal(bring("x,y,values_0,values_1\n0,0,1,2\n"), 422)
     assert "metrics.safety" in refusal(bring("x,y,cost,safety\n0,0,1,\n"), 422)
-    strict_json(bring("x,y,Cost,metric:safety\n0,0,1,2\n0,0,2,3\n0,1,NaN,2\n1,1,,\n"))
+    strict_json(bring("x,y,Cost,METRIC:SAFETY\n0,0,1,2\n0,0,2,3\n0,1,NaN,2\n1,1,,\n"))
     rows = csv.DictReader(io.StringIO(session.http.get(f"{session.path}/trials.csv").text))
     assert [row["state"] for row in rows] == ["completed", "completed", "failed", "queued"]
 

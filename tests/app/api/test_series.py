@@ -154,7 +154,7 @@ def test_a_json_export_carries_everything_to_another_session(server, no_settings
         assert file.read_text("utf-8").count(DAYS[-1]) == 1
         assert json.loads(file.read_bytes()).items() >= terms.items()
         summary = client.import_trials(target.name, file)
-        assert (summary.imported, summary.notes) == (5, [])
+        assert summary.imported == 5 and "3 of the runs lack" in summary.notes[0]
         assert client.import_trials(target.name, file).duplicates == 5
         result = client.result(target.name, 3)
     assert isinstance(result, Result) and result.residuals == [0.1, 7]
