@@ -11,7 +11,6 @@ import typer
 
 from app.cli import wording
 from app.cli.connection import CaFileOption, DatabaseOption, TokenOption
-from app.cli.members import plan_through, run_through
 from app.cli.results import write_whole
 from app.cli.run import PortOption, StudyArgument, WorkersOption
 from app.cli.side_studies import ElsewhereOption, route, served, side_study, work_on
@@ -73,6 +72,8 @@ def uncertainty(
         )
     if residual_sd is not None and not 0 < residual_sd < float("inf"):
         raise typer.BadParameter("give a number above zero", param_hint="--residual-sd")
+    from app.cli.members import plan_through, run_through  # needs NumPy, which a worker starts without
+
     signals, study = StopSignals(), load_study(study_file)
     _refuse_choices(study)
     other = through and plan_through(study, load_study(through))

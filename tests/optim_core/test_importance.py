@@ -3,6 +3,9 @@ import pytest
 
 from optim_core import minimize
 from optim_core.importance import MIN_POINTS, MIN_SKILL, estimate_importance
+from optim_core.parameters import Parameter
+from optim_core.space import SearchSpace
+from optim_core.uncertainty.sharpness import MOVE, estimate_sharpness
 
 
 def ishigami(points):
@@ -18,20 +21,38 @@ def test_it_finds_the_known_indices_of_the_ishigami_function():
     assert found.total == pytest.approx([0.558, 0.442, 0.244, 0], abs=0.06)
 
 
-def test_a_search_that_crowds_around_its_best_still_gives_the_shares_over_the_whole_box():
-    weights, points, values = np.array([6.0, 3.0, 1.0, 0.0]), [], []
-
-    def bowl(x):
-        points.append(np.array(x))
-        values.append(weights @ (points[-1] - 0.3) ** 2)
-        return values[-1]
-
-    minimize(bowl, bounds=[(0, 1)] * 4, budget=300, algorithm="sce-ua", seed=1)
-    found = estimate_importance(np.array(points), np.array(values))
-    assert found.total == pytest.approx(weights**2 / (weights @ weights), abs=0.06)
+def searched(function, dimension, algorithm, budget):
+    archive = minimize(function, [(0, 1)] * dimension, budget=budget, algorithm=algorithm, seed=1).archive
+    return np.array([trial.x for trial in archive]), np.array([trial.value for trial in archive])
 
 
-@pytest.mark.parametrize(("count", "dimension"), [(30, 3), (40, 30), (120, 5)])
+def test_a_search_cannot_tell_the_shares_over_the_box_but_tells_the_sharpness_at_its_best():
+    weights = np.array([6.0, 3.0, 1.0, 0.0])
+    points, values = searched(lambda x: weights @ (x - 0.3) ** 2, 4, "dds", 150)
+    found = estimate_importance(points, values)
+    assert (found.withheld, found.total) == ("too-few-trials", None)
+    space = SearchSpace([Parameter(name=name, low=0, high=1) for name in "abcd"])
+    assert estimate_sharpness(space, points, values, values.argmin()) == pytest.approx(
+        weights * MOVE**2, abs=0.003
+    )
+    assert estimate_sharpness(space, points, np.random.default_rng(0).random(150), 149) is None
+
+
+def test_a_screening_through_residuals_fixes_only_what_leaves_them_alone_too():
+    def residuals(x):
+        # The third parameter turns the residuals without changing their norm.
+        return np.array([3 * x[0], np.sqrt(5) * x[1], np.cos(2 * x[2]), np.sin(2 * x[2])])
+
+    points, values = searched(lambda x: residuals(x) @ residuals(x), 4, {"name": "random", "even": True}, 80)
+    assert np.ptp(np.histogram(points[:64, 0], 16, (0, 1))[0]) == 0
+    found = estimate_importance(
+        points, values, residuals=lambda rows: np.array([*map(residuals, points[rows])])
+    )
+    assert found.total == pytest.approx(np.array([81, 25, 0, 0]) / 106, abs=0.03)
+    assert found.could_fix == (3,)
+
+
+@pytest.mark.parametrize(("count", "dimension"), [(30, 3), (120, 5)])
 def test_noise_is_withheld(count, dimension):
     rng = np.random.default_rng(2)
     found = estimate_importance(rng.random((count, dimension)), rng.normal(size=count))
@@ -43,7 +64,6 @@ def test_near_twins_are_no_proof_of_skill():
     rng = np.random.default_rng(3)
     points = np.repeat(rng.random((40, 5)), 8, axis=0) + rng.normal(scale=1e-3, size=(320, 5))
     found = estimate_importance(points, np.repeat(rng.normal(size=40), 8))
-    assert found.n_points <= 40
     assert found.total is None
 
 

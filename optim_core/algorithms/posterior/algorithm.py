@@ -24,10 +24,10 @@ _CALIBRATION_RUNS = 9  # for each parameter, and at most two fifths of the budge
 _FIRST_HEAT = 3.0  # early batches come from a wider density, so that the emulator learns the tails
 _HEATED_RUNS = 5  # for each parameter, and at most two fifths of what is left of the budget
 _PROBE_HEAT = 2.0
-_PROBE_SHARE = 0.5
+_DRAW_SHARE = 0.42
 _PROBE_CHOICE = 3
 _SHARP = 0.3
-_SCOUT_SHARES = (0.17, 0.5)
+_SCOUT_SHARES = (0.17, 0.42)
 _BATCH_SIZES = (12, 24)
 _COOLING_STEPS = 12
 _KEPT_CHECKS = 20
@@ -108,15 +108,17 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
         is_sharp = bool(state.checks) and state.checks[-1].error < _SHARP
         n_scouts = round(size * _SCOUT_SHARES[is_sharp])
-        n_probes = round(_PROBE_SHARE * (size - n_scouts))
+        n_draws = round(size * _DRAW_SHARE)
+        n_probes = size - n_draws - n_scouts
         heat = self._heat()
         chains = learnt.chains(heat * _PROBE_HEAT, rng)
         candidates = learnt.prior.points(chains.points[: _PROBE_CHOICE * n_probes].copy())
         probes = candidates[np.argsort(-learnt.emulator.predict(candidates)[1], kind="stable")[:n_probes]]
         chains.cool(heat * _PROBE_HEAT, heat, _COOLING_STEPS)
-        draws = learnt.prior.points(chains.points[: size - n_scouts - n_probes])
+        draws = learnt.prior.points(chains.points[:n_draws])
 
-        kinds = {DRAW: draws, PROBE: probes, SCOUT: np.array(scouts.points(n_scouts, rng))}
+        far = scouts.points(n_scouts, learnt.prior.points(chains.points), rng)
+        kinds = {DRAW: draws, PROBE: probes, SCOUT: np.array(far)}
         state.batch = [(origin, point.tolist()) for origin, points in kinds.items() for point in points]
         state.metric, state.scout_metric = learnt.emulator.metric, scouts.emulator.metric
         state.n_learnt = self.archive.n_results

@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from optim_core.algorithms.posterior.algorithm import PROBE, SCOUT, Posterior, obstacle
-from optim_core.algorithms.posterior.checks import DRAW, Check, has_rival, shifts
+from optim_core.algorithms.posterior.checks import DRAW, Check, lie_outside, shifts
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.members import choose_members
 from optim_core.algorithms.posterior.rounds import Round
@@ -71,7 +71,9 @@ def answer(engine: Engine) -> Answer:
         doubt = "It cannot yet predict how well a new run fits, so the intervals may be off or too narrow."
     elif moved.mean() > MOST_SHIFT or moved.max() > 3 * MOST_SHIFT:
         doubt = f"The answer is still moving, most of all for {engine.space.names[moved.argmax()]}."
-    elif has_rival(points, learnt.points[is_feasible & (likelihood.misfits < np.quantile(misfits, 0.9))]):
+    elif lie_outside(
+        points, learnt.points[is_feasible & (likelihood.misfits < np.quantile(misfits, 0.9))]
+    ).any():
         doubt = "A run with quite other values fits as well, and its surroundings have not been mapped."
     elif len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions):
         doubt = "The sampling hardly moved, as happens where constraints or failures leave little room."

@@ -1,6 +1,7 @@
 """How the algorithm tests itself: on runs that it has yet to learn from, and by how its answer moves."""
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict
 
 from optim_core.algorithms.posterior.likelihood import Likelihood
@@ -13,7 +14,7 @@ from optim_core.uncertainty.emulator import Emulator
 DRAW = "posterior"
 
 _LEVELS = (np.arange(100) + 0.5) / 100
-_FAR_OUTSIDE = 2.0  # standard deviations beyond the last sample
+_FAR_OUTSIDE = 1.0  # in standard deviations
 
 
 class Check(BaseModel):
@@ -45,7 +46,7 @@ def shifts(old: Floats, new: Floats) -> Floats:
     return gaps / (np.minimum(old.std(axis=0), new.std(axis=0)) + 0.01 * gaps + 1e-15)
 
 
-def has_rival(samples: Floats, good_runs: Floats) -> bool:
-    """Whether one of the runs that fit well lies where no sample is."""
-    beyond = np.maximum(samples.min(axis=0) - good_runs, good_runs - samples.max(axis=0))
-    return bool((beyond > _FAR_OUTSIDE * samples.std(axis=0) + 1e-9).any())
+def lie_outside(samples: Floats, points: Floats) -> NDArray[np.bool_]:
+    """Which points are well beyond the last sample in some parameter."""
+    beyond = np.maximum(samples.min(axis=0) - points, points - samples.max(axis=0))
+    return np.any(beyond > _FAR_OUTSIDE * samples.std(axis=0) + 1e-9, axis=1)

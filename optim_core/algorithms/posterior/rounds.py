@@ -8,7 +8,7 @@ from optim_core.algorithms.posterior.prior import Prior
 from optim_core.arrays import Floats, Ids, squared_distances
 from optim_core.search import Search
 from optim_core.surrogates.metric import Metric
-from optim_core.uncertainty.emulator import Emulator
+from optim_core.uncertainty.emulator import Emulator, spread_out
 
 _MOST_TRAINED = 600
 _REACH = 100.0  # of misfit above the best, and 4 more for each parameter: runs beyond it only bend the fit
@@ -45,9 +45,9 @@ class Round:
         """Started from the better runs, and brought to the density at that heat."""
         dimension = self.search.space.dimension
         rows = self.trained[: max(3 * len(self.trained) // 4, 2 * dimension + 2)]
-        starts = self.points[
-            rows[np.linspace(0, len(rows) - 1, max(_FEWEST_CHAINS, 8 * dimension)).astype(int)]
-        ]
+        # The farthest apart, so that a lone run in another valley is among them.
+        count = max(_FEWEST_CHAINS, 8 * dimension)
+        starts = self.points[np.resize(rows[spread_out(self.points[rows], count, 0.0)], count)]
         chains = Chains(self.misfits, self.prior.positions(rng.permutation(starts)), rng)
         spread = np.median(self.likelihood.misfits[rows]) - self.likelihood.misfits[rows].min()
         chains.cool(max(4 * heat, spread / dimension), heat, _STEPS_A_STAGE + dimension // 2)

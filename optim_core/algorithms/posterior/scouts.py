@@ -5,6 +5,7 @@ Chains only map the valley that they start in, and a calibration can end in the 
 
 import numpy as np
 
+from optim_core.algorithms.posterior.checks import lie_outside
 from optim_core.algorithms.posterior.rounds import Round
 from optim_core.arrays import Floats, squared_distances
 from optim_core.surrogates.metric import Metric
@@ -14,7 +15,6 @@ _MOST_TRAINED = 160
 _TWIN_DISTANCE = 0.03
 _STARTS, _STEPS = 96, 50
 _OPTIMISMS = (0.0, 0.3, 0.6)  # in standard deviations of the predicted vector
-_KNOWN = 1.0  # of predicted variance: below it a run would tell nothing new
 _APART = 0.25
 
 
@@ -26,13 +26,12 @@ class Scouts:
         rows = spread_out(learnt.points, _MOST_TRAINED, _TWIN_DISTANCE)
         self.emulator = Emulator(learnt.points[rows], drawn_in(learnt.likelihood.vectors[rows]), metric)
 
-    def points(self, count: int, rng: np.random.Generator) -> list[Floats]:
+    def points(self, count: int, known: Floats, rng: np.random.Generator) -> list[Floats]:
+        """The most hopeful places, apart from each other and from the `known` samples."""
         search = self._learnt.search
         optimisms = np.resize(_OPTIMISMS, _STARTS)
         ends, hopes = self._descend(np.array([search.random_point() for _ in range(_STARTS)]), optimisms, rng)
-        is_open = (self.emulator.predict(ends)[1] > _KNOWN) & (
-            search.archive.distances_to_pending(ends) > _APART
-        )
+        is_open = lie_outside(known, ends) & (search.archive.distances_to_pending(ends) > _APART)
         is_open &= squared_distances(ends, self._learnt.points).min(axis=1) > _TWIN_DISTANCE**2
         chosen: list[Floats] = []
         for optimism in np.resize(_OPTIMISMS, count):
