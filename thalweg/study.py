@@ -54,7 +54,15 @@ _SYNONYMS = {
 
 @dataclass(frozen=True)
 class Study:
-    """`session` is the body of `POST /sessions`; paths in `model` are relative to `base`."""
+    """A study file, as `load_study` reads it.
+
+        client.create_session(**load_study("study.toml").session)
+
+    Args:
+        session: The body of `POST /sessions`.
+        model: The `[model]` table.
+        base: The file's folder, to which the paths in `model` are relative.
+    """
 
     session: dict[str, Any]
     model: dict[str, Any]

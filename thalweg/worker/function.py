@@ -28,10 +28,20 @@ def work(
 ) -> Session:
     """Run a session's trials until it is finished or `stop` is set, and return it as it then stands.
 
-    `function` takes a dict of parameters and returns a number, a Result or a dict with its keys. An
-    exception makes a failed trial; KeyboardInterrupt hands the trial back. Results wait in the folder
-    `spool` until they are acknowledged. Raises BrokenModel if the function fails whatever the parameters,
-    and ServerUnavailable if the server is away for longer than `outage_seconds`.
+        best = thalweg.work(client, "bowl", lambda parameters: (parameters["x"] - 1) ** 2).best
+
+    Args:
+        client: The server to work for.
+        session: The name of a session that exists there.
+        function: Takes a dict of parameters, and returns a number, a Result or a dict with its keys. An
+            exception makes a failed trial; KeyboardInterrupt hands the trial back.
+        name: Shown with this worker's trials. By default the host and the process id.
+        spool: The folder where results wait until the server has them, or None for none.
+        lease_seconds: How long a trial stays this worker's own after it has died.
+        outage_seconds: How long to wait for a server that is away. Then ServerUnavailable is raised.
+        stop: Set it to end the work after the current run.
+
+    Raises BrokenModel if the function fails whatever the parameters.
     """
     options = WorkerOptions(
         name=name,
@@ -40,18 +50,25 @@ def work(
         outage_seconds=outage_seconds,
         stop=stop or threading.Event(),
     )
-    Worker(client, client.session(session), _InThisThread(function), options).run_here()
+    found = client.session(session)
+    Worker(client, found, _InThisThread(function, found.objectives), options).run_here()
     return client.session(session)
 
 
 @dataclass(frozen=True)
 class _InThisThread:
     function: Callable[[dict[str, Any]], object]
+    objectives: Mapping[str, str]
 
     def run(self, parameters: Mapping[str, Any], *, trial: int, stop: threading.Event) -> Result:
         try:
-            return as_result(self.function(dict(parameters)))
+            result = as_result(self.function(dict(parameters)))
         except (ModelError, RunInterrupted):
             raise
         except Exception as error:
             raise ModelError(describe_exception(error)) from error
+        if not result.series:
+            return result
+        from thalweg.models.returned import scored  # Brings NumPy.
+
+        return scored(result, "", self.objectives)

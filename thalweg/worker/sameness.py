@@ -27,28 +27,35 @@ class NoEffect(ThalwegError):
 class Sameness:
     n_points: int
     shown: str
+    # Metrics or constraints that move may show that the model responds, or may be formulas of the parameters.
+    is_whole: bool
 
     def __str__(self) -> str:
         return f"All {self.n_points} points so far gave exactly {self.shown}."
 
 
 def _sameness(client: Client, session: Session) -> Sameness | None:
-    """None as soon as two trials differ. A metric that moves is enough to show that the model responds."""
+    """None as soon as two trials differ in their value, or in an objective."""
+
+    def aims(trial: Trial) -> list[float | None]:
+        return [trial.metrics.get(name) for name in session.objectives] or [trial.value]
+
     first: Trial | None = None
-    points = set()
+    points, is_whole = set(), True
     for trial in client.trials(session.name, state="completed"):
         first = first or trial
-        if (trial.value, trial.metrics, trial.constraints) != (first.value, first.metrics, first.constraints):
+        if aims(trial) != aims(first):
             return None
         points.add(tuple(sorted(trial.parameters.items())))
+        is_whole &= (trial.metrics, trial.constraints) == (first.metrics, first.constraints)
     if first is None:
         return None
-    return Sameness(len(points), "the same result" if first.value is None else f"{first.value:.10g}")
+    return Sameness(len(points), " and ".join(f"{aim:.10g}" for aim in aims(first)), is_whole)
 
 
 def suspicious_sameness(client: Client, session: Session) -> Sameness | None:
     found = _sameness(client, session)
-    return found if found and found.n_points >= _POINTS_TO_WARN else None
+    return found if found and found.is_whole and found.n_points >= _POINTS_TO_WARN else None
 
 
 class SamenessWatch:
@@ -76,7 +83,7 @@ class SamenessWatch:
             found = self._connection.call(lambda client: _sameness(client, self._session))
             if found is None:
                 self._is_over = True
-            elif self._stops and self._limit <= found.n_points < self._session.budget:
+            elif self._stops and found.is_whole and self._limit <= found.n_points < self._session.budget:
                 self._is_over = True
                 raise NoEffect(
                     f"{found} This worker stops, so that no more runs are wasted.\n{LIKELY_CAUSE}\n"
@@ -85,5 +92,7 @@ class SamenessWatch:
                     "it will search on."
                 )
             elif found.n_points >= _POINTS_TO_WARN and not self._has_warned:
-                self._has_warned, self._is_over = True, not self._stops
+                self._has_warned, self._is_over = True, not (self._stops and found.is_whole)
                 self._listener.notice(f"Warning: {found} {LIKELY_CAUSE}")
+            elif self._has_warned and not found.is_whole:
+                self._is_over = True

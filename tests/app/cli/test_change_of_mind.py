@@ -88,9 +88,19 @@ def brook(thalweg, tmp_path, monkeypatch):
     write_gauge(GAUGE)
 
 
+@pytest.fixture(scope="module")
+def first_run():
+    """The files that the first test's run leaves, for the others to start from."""
+    return {}
+
+
 @pytest.fixture
-def earlier(brook, thalweg):
-    thalweg("run", "study.toml")
+def earlier(brook, thalweg, first_run):
+    if not first_run:
+        thalweg("run", "study.toml")
+        first_run |= {name: Path(name).read_bytes() for name in ("thalweg.db", "runs.log")}
+    for name, content in first_run.items():
+        Path(name).write_bytes(content)
     return trials(thalweg)
 
 

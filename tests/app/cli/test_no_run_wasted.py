@@ -77,9 +77,9 @@ def test_a_session_of_identical_results_is_not_told_to_go_on(thalweg):
 
 
 @pytest.mark.parametrize("extra", ["metrics", "constraints"])
-def test_a_level_value_goes_unremarked_if_the_model_responds_otherwise(thalweg, extra):
+def test_a_level_value_is_only_warned_of_if_the_model_responds_otherwise(thalweg, extra):
     write_function(f"{{'value': 0, '{extra}': {{'depth': x - 1}}}}", head='algorithm = "random"')
-    assert "exactly" not in thalweg("run", "study.toml")
+    assert thalweg("run", "study.toml").count("gave exactly 0") == 1
 
 
 def test_check_each_names_the_parameters_without_effect(thalweg):

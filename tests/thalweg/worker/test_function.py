@@ -222,7 +222,8 @@ def test_a_series_with_gaps_comes_through_the_spool(client, create, spool_a_resu
     )
     spool_a_result(name, {"value": 1.0, "series": {"outlet": outlet}})
     thalweg.work(client, name, Scripted())
-    assert client.series(name, 1) == {"outlet": outlet}
+    assert client.series(name, 1)["outlet"].items() >= outlet.items()
+    assert client.trial(name, 1).metrics["mae"] == 1
 
 
 def test_a_constant_function_is_warned_of_and_worked_to_its_end(client, create, caplog):
