@@ -4,6 +4,7 @@ from typing import Any
 
 from optim_core.algorithms import auto, candidate_search, posterior, shuffled_complex, simplex
 from optim_core.algorithms.base import Algorithm
+from optim_core.algorithms.front.algorithm import FrontAuto
 from optim_core.algorithms.front.pa_dds import PADDS
 from optim_core.algorithms.random_search import RandomSearch
 
@@ -23,7 +24,7 @@ ALGORITHMS: dict[str, type[Algorithm[Any, Any]]] = {
 }
 #: What each name runs in a session with several objectives. The other names are refused there.
 FRONT_ALGORITHMS: dict[str, type[Algorithm[Any, Any]]] = {
-    "auto": RandomSearch,
+    "auto": FrontAuto,
     "pa-dds": PADDS,
     "random": RandomSearch,
 }
