@@ -12,7 +12,6 @@ from starlette.concurrency import run_in_threadpool
 from app.api import sessions, uncertainty, views, views_fit
 from app.api.sessions import SessionName
 from app.report.document import Reply, write_report
-from app.service.errors import Refusal, UnknownSession
 
 router = APIRouter(tags=["Views"])
 
@@ -69,15 +68,6 @@ class _Recording:
         self.replies.append(Reply(self._name, path, query, reply))
         return reply
 
-    async def _add_or_explain(self, path: str, response: Awaitable[Response]) -> None:
-        """For a view that can say why it has nothing to show."""
-        try:
-            await self._add(path, response)
-        except UnknownSession:
-            raise
-        except Refusal as refusal:
-            self.replies.append(Reply(self._name, path, {}, problem=str(refusal)))
-
     async def session(self) -> Json:
         return await self._add("", sessions.get_session(self._request, self._name))
 
@@ -92,7 +82,7 @@ class _Recording:
             return
         await self._add("/progress", views.get_progress(request, name, views.ProgressQuery()))
         if not _is_posterior(session):
-            await self._add_or_explain("/importance", uncertainty.get_importance(request, name))
+            await self._add("/importance", uncertainty.get_importance(request, name))
 
     async def posterior(self) -> None:
         await self._add("/posterior", uncertainty.get_posterior(self._request, self._name))

@@ -37,13 +37,12 @@ _PAGE = """<!doctype html>
 
 @dataclass(frozen=True)
 class Reply:
-    """What a route of a session answered, or why it refused."""
+    """What a route of a session answered."""
 
     session: str
     path: str
     query: Mapping[str, Any]
-    reply: Any = None
-    problem: str | None = None
+    reply: Any
 
 
 def write_report(

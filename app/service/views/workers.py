@@ -48,7 +48,7 @@ class Worker(TypedDict):
     last_seen_at: Seconds
 
 
-class Lease(TypedDict):
+class TrialOut(TypedDict):
     trial: int
     worker: str | None
     attempt: int
@@ -93,7 +93,7 @@ class Cluster(Pace):
     now: Annotated[float, Field(description="By the database's clock, in seconds since 1970.")]
     n_workers: int
     workers: Annotated[list[Worker], Field(description="The 1,000 seen last.")]
-    leases: Annotated[list[Lease], Field(description="The 1,000 nearest to running out.")]
+    leases: Annotated[list[TrialOut], Field(description="The 1,000 nearest to running out.")]
     timeline: Timeline
     run_times: RunTimes | None
     failures: list[Failure]
@@ -150,7 +150,7 @@ def cluster(database: Database, cache: Cache, name: str, runs: int) -> Cluster:
     }
 
 
-def _lease(trial: Any, moment: Moment) -> Lease:
+def _lease(trial: Any, moment: Moment) -> TrialOut:
     deadline = trial.lease_deadline
     return {
         "trial": trial.id,
@@ -162,7 +162,7 @@ def _lease(trial: Any, moment: Moment) -> Lease:
     }
 
 
-def _workers(ledger: Ledger, leases: Sequence[Lease], moment: Moment) -> list[Worker]:
+def _workers(ledger: Ledger, leases: Sequence[TrialOut], moment: Moment) -> list[Worker]:
     rows = _timed(ledger)
     results, failed, size = ledger.results[rows], ledger.failed[rows], len(ledger.workers)
     who, seconds = results["worker"], results["finished_at"] - results["started_at"]

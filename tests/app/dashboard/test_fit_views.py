@@ -80,7 +80,7 @@ def test_a_calibration_opens_on_its_fit_and_can_go_on_past_a_bound(page, sqlite_
     assert tomllib.loads(f"parameters = [{entry}]")["parameters"] == [parameters[0] | {"high": 0.6}]
     press(page, "Create the session")
     expect(page.get_by_role("heading", name=f"{session_name}-2")).to_be_visible()
-    expect(page.get_by_text("2 imported")).to_be_visible()
+    expect(page.get_by_text("2 earlier")).to_be_visible()
 
 
 def test_a_click_on_the_front_opens_its_trial_and_limits_filter_it(
@@ -166,6 +166,9 @@ def test_the_report_opens_offline_prints_and_keeps_text_as_text(page, sqlite_ser
     assert charts.count() == charts.locator("svg").count() == 1 + 2 * (3 + 2 * 3) + 1
     page.emulate_media(media="print")
     assert page.evaluate("[...document.querySelectorAll('.scroller')].every(each => each.scrollWidth <= 698)")
+    page.emulate_media(media="screen")
+    assert chart(page, HYDROGRAPH).locator("svg").get_attribute("viewBox") == "0 0 698 220"
+    page.emulate_media(media="print")
     assert 5 <= len(re.findall(rb"/Type /Page\b", page.pdf(format="A4"))) <= 10
 
 

@@ -106,6 +106,9 @@ export class Chart {
     option.series = [option.series].flat().map((each) => ({ zlevel: 0, ...each }));
     const base = { animation: false, textStyle: { fontFamily: colours.font, color: colours.muted } };
     this.#instance.setOption({ ...base, ...option, tooltip: tooltipOption(colours, tooltip) }, true);
+    // With this a drawing can shrink to fit the paper, which is laid out with no time to draw again.
+    const box = `0 0 ${this.#instance.getWidth()} ${this.#instance.getHeight()}`;
+    this.element.querySelector("svg")?.setAttribute("viewBox", box);
     this.afterward?.(this.#instance);
   }
 }

@@ -1,7 +1,7 @@
 // The option of a trade-off: a plot for each pair of objectives.
 
 import { number } from "../format.js";
-import { titledAxis, valueScale } from "./values.js";
+import { signOf, titledAxis, valueScale } from "./values.js";
 
 const CELL = { top: 30, bottom: 46, right: 18 };
 // Near the front: so far beyond it, as a share of its extent.
@@ -28,7 +28,10 @@ export function frontScales(objectives, trials, showsAll) {
     const isNear = (value) => value >= low - MARGIN * (high - low) && value <= high + MARGIN * (high - low);
     const values = showsAll || !(high > low) ? all : all.filter(isNear);
     const title = `${name} (${direction === "maximize" ? "higher" : "lower"} is better)`;
-    return { ...valueScale("linear", values, { sign: 1 }), title };
+    return {
+      ...valueScale("linear", values, { sign: signOf({ direction }), trims: !showsAll && !(high > low) }),
+      title,
+    };
   });
 }
 

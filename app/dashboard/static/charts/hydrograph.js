@@ -71,7 +71,7 @@ export function hydrographOption(shown, colours, width) {
 const difference = (simulated, observed) =>
   simulated == null || observed == null ? null : simulated - observed;
 
-function scaleOf({ data, hidden, isLog }) {
+function scaleOf({ series, data, hidden, isLog }) {
   const lines = {
     observed: data.observed,
     simulated: data.simulated,
@@ -79,10 +79,15 @@ function scaleOf({ data, hidden, isLog }) {
     band: data.band && data.band.high.concat(isLog ? [] : data.band.low),
   };
   const values = Object.entries(lines).flatMap(([line, each]) => (each && !hidden.has(line) ? each : []));
+  // In the warm-up, stores that start empty give values that no axis need make room for.
+  const warmUp = series.periods.find(({ name }) => name === "warmup")?.spans ?? [];
+  const isSettled = (_, row) =>
+    !warmUp.some(([first, last]) => first <= data.time[row] && data.time[row] <= last);
+  const candidates = [data.observed?.filter(isSettled), data.simulated.filter(isSettled), values];
   return amountScale(
     isLog,
     values,
-    data.observed?.some((value) => value > 0) ? data.observed : data.simulated,
+    candidates.find((each) => each?.some((value) => value > 0)),
   );
 }
 

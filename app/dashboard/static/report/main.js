@@ -95,6 +95,11 @@ function uncertaintyPart() {
   ];
 }
 
+function hasImportance() {
+  const { parameters, sharpness } = recorded("/importance");
+  return parameters.length > 0 || sharpness;
+}
+
 function parts() {
   const { best, objectives } = session;
   const isSearch = !objectives && about.posterior !== session.name;
@@ -109,7 +114,7 @@ function parts() {
     best && [objectives ? "Results of the compromise" : "Results", resultPart()],
     ...seriesParts(),
     posterior && ["Uncertainty", uncertaintyPart()],
-    best && isSearch && ["Which parameters matter", importanceCard(page(), live)],
+    best && isSearch && hasImportance() && ["Which parameters matter", importanceCard(page(), live)],
     isSearch && live.pace.n_results > 0 && ["Convergence", progressCard(page(), live)],
     ["To repeat it", repeatPart(live)],
   ].filter((part) => part && [part[1]].flat(Infinity).some(Boolean));

@@ -15,8 +15,7 @@ export function recorded(path, query = {}, session = about.session) {
   const [entry] = recording.replies
     .filter((each) => each.session === session && each.path === path && agrees(each))
     .sort(fullest);
-  if (!entry || entry.problem)
-    throw new ApiError(404, { detail: entry?.problem ?? "This is not in the report." });
+  if (!entry) throw new ApiError(404, { detail: "This is not in the report." });
   return entry.reply;
 }
 

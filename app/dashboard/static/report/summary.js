@@ -180,7 +180,7 @@ function boundsCaution({ parameters, best }) {
 }
 
 function posteriorCaution() {
-  if (!posterior.settled) return `The estimate of uncertainty has not settled. ${posterior.message}`;
+  if (!posterior.settled) return `On the uncertainty: ${posterior.message}`;
   const loose = posterior.parameters.filter((each) => !each.pinned_down).map(({ name }) => name);
   return loose.length > 0 && `The observations do not pin down ${someOf(loose)}.`;
 }

@@ -32,8 +32,8 @@ import { workersView } from "./workers.js";
 // A label, the view, and for which sessions there is one.
 const TABS = new Map([
   ["uncertainty", ["Uncertainty", uncertaintyView, isPosterior]],
-  ["fit", ["Fit", fitView, (session) => session.series]],
   ["trade-off", ["Trade-off", tradeOffView, (session) => session.objectives]],
+  ["fit", ["Fit", fitView, (session) => session.series]],
   ["overview", ["Overview", overviewView]],
   ["best", ["Best", bestView]],
   ["parameters", ["Parameters", parametersView]],
@@ -181,7 +181,11 @@ function figures(session, pace) {
     lastImprovement(session, pace),
     stat("Runs", runs, [
       budgetMeter(session),
-      others.map((kind) => `${whole(counts[kind])} ${kind}`).join(" · "),
+      others
+        .map(
+          (kind) => `${whole(counts[kind])} ${kind === "imported" && session.continues ? "earlier" : kind}`,
+        )
+        .join(" · "),
     ]),
     stat(
       "Active workers",

@@ -199,7 +199,10 @@ function listCard(page, live) {
     ];
     const objectiveColumn = ({ name: title }, place) => {
       const all = rows.map(({ values }) => values[place]);
-      const digits = Math.min(digitsFor({ low: Math.min(...all), high: Math.max(...all) }, 1e-2), 8);
+      const digits = Math.min(
+        digitsFor({ low: Math.min(...all), high: Math.max(...all) }, 1e-2),
+        rows.length > 1 ? 8 : 5,
+      );
       return {
         title,
         class: page.isReport ? "value" : "number",
@@ -230,7 +233,7 @@ function listCard(page, live) {
       note(
         isLimited
           ? `${whole(rows.length)} of the front's ${count(total, "trial")} ${rows.length === 1 ? "is" : "are"} within the limits. `
-          : `The front has ${count(total, "trial")}: feasible runs that no other beats on one objective without losing on another. `,
+          : `The front has ${count(total, "trial")}. A run is on it if it is feasible, and no other beats it on one objective without losing on another. `,
         page.isReport && shown.length < total && `The table has ${shown.length} of them, evenly spread.`,
       ),
     );
