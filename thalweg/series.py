@@ -6,8 +6,9 @@ A sound series has its numbers as float arrays, and its times and labels as list
 import json
 import math
 import reprlib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from datetime import date, datetime
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -26,6 +27,20 @@ _FIRST_DAY = {4: "-01-01", 7: "-01"}
 _PERIODS = ("warmup", "calibration", "validation")
 # Without one of these the rest would be scored wrongly, so a flaw in it sets `observed` aside too.
 _NEEDED_TO_SCORE = ("periods", "weights", "weight", "score", "sides")
+
+
+class LongTexts:
+    """Many texts in a quarter of a list's memory, for the server. Each run is texts joined by NUL."""
+
+    def __init__(self, runs: list[str]) -> None:
+        self.runs = runs
+        self._length = sum(run.count("\0") + 1 for run in runs)
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(run.split("\0") for run in self.runs)
 
 
 def sound(given: object, notes: list[str]) -> Series:
@@ -136,7 +151,9 @@ def _text(given: object) -> str:
     return str(given)
 
 
-def _stamps(given: Any) -> list[str] | NDArray[np.float64]:
+def _stamps(given: Any) -> list[str] | LongTexts | NDArray[np.float64]:
+    if isinstance(given, LongTexts) and len(given) <= MAX_VALUES:
+        return given
     if isinstance(dtype := getattr(given, "dtype", None), np.dtype) and dtype.kind == "M":
         stamps = np.asarray(given).ravel()
         unit: Any = "D" if (stamps == stamps.astype("M8[D]")).all() else "s"
@@ -149,7 +166,7 @@ def _stamps(given: Any) -> list[str] | NDArray[np.float64]:
     return [item if type(item) is str else _iso(item) for item in items]
 
 
-def _times(given: object) -> list[str] | NDArray[np.float64]:
+def _times(given: object) -> list[str] | LongTexts | NDArray[np.float64]:
     if isinstance(times := _stamps(given), np.ndarray):
         if place := first_not_finite(times):
             raise ValueError(f"time {place} is missing")
@@ -217,7 +234,9 @@ def _source(given: object, room: int) -> dict[str, Any]:
 
 def _small_json(given: object) -> Any:
     try:
-        text = json.dumps(given, default=np.ndarray.tolist)
+        text = json.dumps(
+            given, default=lambda item: item.tolist() if hasattr(item, "tolist") else _items(item)
+        )
     except (TypeError, ValueError):
         raise ValueError(f"{reprlib.repr(given)} cannot be written as JSON") from None
     if len(text) > _LONGEST_JSON:

@@ -12,6 +12,7 @@ from pydantic_core import to_json
 from starlette.concurrency import run_in_threadpool
 
 from app.service.packing import PIECE, listed
+from thalweg.series import LongTexts
 
 _CHUNK_BYTES = 256 * 1024
 _OBJECTS_AT_A_TIME = 200
@@ -24,6 +25,10 @@ def json_pieces(content: Any) -> Iterator[bytes]:
             yield (b"," if place else b"{") + to_json(key) + b":"
             yield from json_pieces(item)
         yield b"}"
+    elif isinstance(content, LongTexts):
+        for place, run in enumerate(content.runs):
+            yield (b"," if place else b"[") + to_json(run.split("\0"))[1:-1]
+        yield b"]"
     elif isinstance(content, list | np.ndarray) and len(content):
         step = _OBJECTS_AT_A_TIME if isinstance(content[0], dict) else PIECE
         for start in range(0, len(content), step):

@@ -15,10 +15,11 @@ from pydantic_core import from_json
 
 from app.service.errors import Malformed, TooLarge
 from app.service.limits import MAX_NESTING, MEBIBYTE
+from thalweg.series import LongTexts
 
 # Whatever ends within this many characters is parsed in one call, which takes under a millisecond.
 _WINDOW = 32_768
-# Long lists of numbers under these keys become arrays, which take a quarter of the memory.
+# Long lists under these keys become arrays or LongTexts, which take a quarter of the memory.
 _LONG_PARTS = ("residuals", "series")
 # An estimate of what one value may take once parsed: millions of `{}` would fit in a body.
 _MOST_BYTES = 256 * MEBIBYTE
@@ -148,11 +149,13 @@ class JsonReader:
             runs[-1].append(self._value(as_arrays))
         if runs and all(isinstance(run, np.ndarray) for run in runs):
             return np.concatenate(runs)
+        if runs and all(isinstance(run, str) for run in runs):
+            return LongTexts(runs)
         items: list[Any] = []
         for run in runs:
-            if isinstance(run, np.ndarray):
+            if not isinstance(run, list):
+                run = run.split("\0") if isinstance(run, str) else run.tolist()
                 self._spend(_BYTES_AN_OBJECT * len(run) // 2)
-                run = run.tolist()
             items += run
         return items
 
@@ -175,6 +178,9 @@ class JsonReader:
                 return np.array(run, dtype=float)
             except OverflowError:
                 pass
+        if as_array and set(map(type, run)) == {str}:
+            self._spend(len(piece))
+            return "\0".join(run)
         self._spend(len(piece) + _BYTES_AN_OBJECT * len(run))
         return run
 

@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from thalweg.series import Series
+from thalweg.series import LongTexts, Series
 
 # Up to this many values a trial, each keeps every digit. Longer series are kept in single precision.
 MOST_EXACT_VALUES = 10_000
@@ -69,7 +69,7 @@ def unpack(compressed: bytes, *, source: bool) -> Series:
         if source or not in_source:
             one = series.setdefault(name, {})
             holder = one.setdefault("source", {}) if in_source else one
-            holder[key] = content if part is None else _content(kind, part)
+            holder[key] = content if part is None else _content(kind, part, is_compact=in_source)
     return series
 
 
@@ -119,9 +119,10 @@ def _kind(entry: _Entry) -> str:
 def _pieces(item: Any, kind: str) -> list[bytes]:
     if kind == "texts":
         starts = range(0, len(item), PIECE)
-        return [
-            (("\0" if start else "") + "\0".join(item[start : start + PIECE])).encode() for start in starts
-        ]
+        runs = (
+            item.runs if isinstance(item, LongTexts) else ("\0".join(item[at : at + PIECE]) for at in starts)
+        )
+        return [piece for run in runs for piece in (b"\0", run.encode())][1:]
     # First every number's first byte, and so on: signs and exponents then compress well.
     by_place = np.ascontiguousarray(item, kind).view(np.uint8).reshape(-1, item.itemsize).T
     return [place.tobytes() for place in by_place]
@@ -134,13 +135,22 @@ def _parts(blob: memoryview) -> Iterator[memoryview]:
         blob = blob[end:]
 
 
-def _content(kind: str, part: memoryview) -> list[str] | NDArray[Any]:
+def _content(kind: str, part: memoryview, *, is_compact: bool) -> list[str] | LongTexts | NDArray[Any]:
     if kind == "texts":
-        return str(part, "utf-8").split("\0")
+        texts = LongTexts(list(_runs(bytes(part))))
+        return texts if is_compact else list(texts)
     width = np.dtype(kind).itemsize
     array = np.frombuffer(part, np.uint8).reshape(width, -1).T.copy().view(kind).ravel()
     array.flags.writeable = False
     return array
+
+
+def _runs(joined_texts: bytes) -> Iterator[str]:
+    start = 0
+    while (end := joined_texts.find(b"\0", start + 10 * PIECE)) >= 0:
+        yield joined_texts[start:end].decode()
+        start = end + 1
+    yield joined_texts[start:].decode()
 
 
 def listed(items: Any) -> Any:

@@ -16,7 +16,7 @@ from app.service.packing import Packed
 from app.store import series, trials
 from app.store.records import SessionRecord, TrialRecord
 from thalweg import fit
-from thalweg.series import MAX_SERIES, Series
+from thalweg.series import MAX_SERIES, LongTexts, Series
 
 RESIDUAL_TYPE = np.dtype("<f4")
 
@@ -66,6 +66,8 @@ def require(
 def _n_bytes(content: Any) -> int:
     if isinstance(content, dict):
         return sum(map(_n_bytes, content.values()))
+    if isinstance(content, LongTexts):
+        return sum(map(len, content.runs))
     return _BYTES_A_TEXT * len(content) if isinstance(content, list) else getattr(content, "nbytes", 0)
 
 

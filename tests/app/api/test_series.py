@@ -95,6 +95,15 @@ def test_what_trials_repeat_is_stored_once_and_so_are_residuals(server):
     ) == [(0,)]
 
 
+def test_long_texts_come_back_whatever_they_hold(sqlite_server):
+    session, labels = PlainSession.create(sqlite_server), [f"well {n}" for n in range(len(DAYS))]
+    odd = [f'a,"{n}]ü' if n % 4000 == 7 else "" for n in range(len(DAYS))]
+    for trial, texts in enumerate((labels, odd), start=1):
+        one = {"values": [0.5] * len(DAYS), "times": DAYS, "labels": texts, "source": {"times": texts}}
+        assert "notes" not in session.observe(session.take()["id"], value=1, series={"g": one})
+        assert series_of(session, trial) == {"g": one}
+
+
 def test_series_guide_the_search_as_their_residuals_would(sqlite_server):
     observed = [0.3, 0.8, 0.24, 2.0]
 
