@@ -4,6 +4,7 @@ python -m benchmarks.continuing --data FOLDER --seeds 5
 """
 
 import argparse
+import math
 import os
 import time
 from pathlib import Path
@@ -11,44 +12,53 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks import raven
-from benchmarks.calibrations import calibration
+from benchmarks.calibrations import WARM_UP_DAYS, simulation
 from benchmarks.problems import CATCHMENTS
-from benchmarks.runs import DATA_VARIABLE, Cell, Outcome
+from benchmarks.runs import DATA_VARIABLE, FIRST_TUNING_SEED, Cell, Outcome
 from optim_core import Optimizer
-from optim_core.testfunctions.problem import Problem, Vector
+from optim_core.testfunctions.problem import Vector
+from thalweg import scores
 
 FIRST_RUNS, MORE_RUNS = 150, 30
 CALIBRATIONS = [*(f"hbv/{name}" for name in CATCHMENTS), *(f"{model}/salmon" for model in raven.MODELS)]
 # A difference in KGE that nobody would act on.
 _TIE = 0.005
 
-
-def _search(
-    problem: Problem, budget: int, seed: int, earlier: list[Vector]
-) -> tuple[list[Vector], list[float]]:
-    """The new points, and the values of all. Earlier points come in as the server hands them on."""
-    assert problem.residuals is not None
-    optimizer = Optimizer(problem.bounds, budget=budget, seed=seed)
-    points, values = [], []
-    for x in earlier:
-        values.append(problem(x))
-        optimizer.add(x, values[-1], residuals=problem.residuals(x))
-    while trial := optimizer.ask():
-        points.append(x := np.array(list(trial.parameters.values())))
-        values.append(problem(x))
-        optimizer.tell(trial.id, values[-1], residuals=problem.residuals(x))
-    return points, values
+Run = tuple[Vector, Vector]
+"""A point and its simulated flow."""
 
 
-def _outcome(name: str, seed: int) -> Outcome:
+def measure(name: str, seed: int) -> Outcome:
+    """Its details are the best KGE of the NSE runs, of those and the further ones, and of a cold search."""
     started = time.process_time()
-    nse, kge = (calibration(*name.split("/"), seed, with_residuals=True, score=s) for s in ("nse", "kge"))
-    on_nse, _ = _search(nse, FIRST_RUNS, seed, [])
-    _, continued = _search(kge, MORE_RUNS, seed, on_nse)
-    _, cold = _search(kge, FIRST_RUNS, seed, [])
-    misfits = {"rescored": continued[:FIRST_RUNS], "continued": continued, "cold": cold}
-    details = {way: 1 - float(np.nanmin(values)) for way, values in misfits.items()}
-    return Outcome([], [], FIRST_RUNS + MORE_RUNS, time.process_time() - started, details)
+    model, catchment = name.split("/")
+    simulate, bounds, observed = simulation(model, catchment, seed >= FIRST_TUNING_SEED)
+    gauged = observed[WARM_UP_DAYS:]
+
+    def judged(score: str, flow: Vector) -> tuple[float, Vector | None]:
+        if not np.isfinite(flow).all():
+            return math.nan, None
+        return scores.SCORES[score](flow, gauged), scores.residuals(score, flow, gauged)
+
+    def search(score: str, budget: int, earlier: list[Run]) -> list[Run]:
+        """Earlier runs come in as the server hands them on: scored anew, and outside the budget."""
+        optimizer = Optimizer(bounds, budget=budget, direction="maximize", seed=seed)
+        runs = list(earlier)
+        for x, flow in earlier:
+            value, residuals = judged(score, flow)
+            optimizer.add(x, value, residuals=residuals)
+        while trial := optimizer.ask():
+            x = np.array(list(trial.parameters.values()))
+            runs.append((x, simulate(x)[WARM_UP_DAYS:]))
+            value, residuals = judged(score, runs[-1][1])
+            optimizer.tell(trial.id, value, residuals=residuals)
+        return runs
+
+    on_nse = search("nse", FIRST_RUNS, [])
+    ways = {"rescored": on_nse, "continued": search("kge", MORE_RUNS, on_nse)}
+    ways["cold"] = search("kge", FIRST_RUNS, [])
+    best = {way: float(np.nanmax([judged("kge", flow)[0] for _, flow in runs])) for way, runs in ways.items()}
+    return Outcome([], [], FIRST_RUNS + MORE_RUNS, time.process_time() - started, best)
 
 
 def main() -> None:
@@ -61,7 +71,7 @@ def main() -> None:
     for seed in range(1, arguments.seeds + 1):
         for name, cell in cells.items():
             if not cell.path(seed).exists():
-                cell.store(seed, _outcome(name, seed))
+                cell.store(seed, measure(name, seed))
     print("| Calibration | NSE runs, scored anew | and 30 more | 150 from cold | As good or better |")
     print("|---|---|---|---|---|")
     for name, cell in cells.items():
