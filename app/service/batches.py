@@ -20,13 +20,24 @@ Answer = TypeVar("Answer")
 _LARGEST_BATCH = 32
 # How long after a batch a patient request waits for an urgent one to share a commit with.
 _PATIENCE_SECONDS = 0.05
+# So many patient ones go along with urgent ones: too few to slow those, and enough not to starve.
+_RIDERS = 8
 
 
 @dataclass
 class _Queue(Generic[Request, Answer]):
-    waiting: dict[asyncio.Future[Answer], Request] = field(default_factory=dict)
+    urgent: dict[asyncio.Future[Answer], Request] = field(default_factory=dict)
+    patient: dict[asyncio.Future[Answer], Request] = field(default_factory=dict)
     is_urgent: asyncio.Event = field(default_factory=asyncio.Event)
     task: asyncio.Task[None] | None = None
+
+    def __len__(self) -> int:
+        return len(self.urgent) + len(self.patient)
+
+    def next_batch(self) -> dict[asyncio.Future[Answer], Request]:
+        """A result does not wait behind a cluster's heartbeats, which tend to come all at once."""
+        urgent = dict(islice(self.urgent.items(), _LARGEST_BATCH))
+        return urgent | dict(islice(self.patient.items(), _RIDERS if urgent else _LARGEST_BATCH))
 
 
 class Batcher(Generic[Request, Answer]):
@@ -43,19 +54,19 @@ class Batcher(Generic[Request, Answer]):
             queue = self._queues[key] = _Queue()
             queue.task = asyncio.create_task(self._drain(key, queue))
         future: asyncio.Future[Answer] = asyncio.get_running_loop().create_future()
-        queue.waiting[future] = request
+        (queue.patient if is_patient else queue.urgent)[future] = request
         if not is_patient:
             queue.is_urgent.set()
         return await future
 
     async def _drain(self, key: str, queue: _Queue[Request, Answer]) -> None:
         try:
-            while queue.waiting:
+            while queue:
                 queue.is_urgent.clear()
-                n_waiting, futures = len(queue.waiting), list(islice(queue.waiting, _LARGEST_BATCH))
-                answers = await self._answer(key, [queue.waiting[future] for future in futures])
-                for future, answer in zip(futures, answers, strict=False):
-                    del queue.waiting[future]
+                n_waiting, batch = len(queue), queue.next_batch()
+                answers = await self._answer(key, list(batch.values()))
+                for future, answer in zip(batch, answers, strict=False):
+                    del (queue.urgent if future in queue.urgent else queue.patient)[future]
                     _settle(future, answer)
                 if len(answers) == n_waiting and not queue.is_urgent.is_set():
                     with suppress(TimeoutError):

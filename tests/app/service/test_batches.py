@@ -30,3 +30,19 @@ def test_a_refusal_or_a_fault_reaches_only_the_request_that_caused_it():
 
     answers = submit_all(serve, [1, 0, 2, 3])
     assert [type(answer) for answer in answers] == [int, ZeroDivisionError, Conflict, int]
+
+
+def test_an_urgent_request_overtakes_a_wave_of_patient_ones():
+    batches = []
+
+    async def serve(key, requests):
+        batches.append(requests)
+        return requests
+
+    async def main():
+        batcher = Batcher(serve)
+        wave = [batcher.submit("s", number, is_patient=True) for number in range(100)]
+        return await asyncio.gather(*wave, batcher.submit("s", "result"))
+
+    assert asyncio.run(main()) == [*range(100), "result"]
+    assert batches[0] == ["result", *range(8)] and len(batches) == 4
