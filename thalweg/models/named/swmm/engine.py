@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import struct
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 from pathlib import Path
@@ -44,6 +45,8 @@ _SERIES = {
 }
 RESULTS = {kind: [*_SUMMARIES[kind], *_SERIES[kind]] for kind in _SUMMARIES}
 _PREFIXES = {"system": "system", "node": "node", "link": "link", "subcatchment": "subcatch"}
+# The end of the output file: where its names, inputs and periods start, their count, an error and a mark.
+_CLOSING = struct.Struct("<6i")
 _DATE_ZERO = datetime(1899, 12, 30)
 
 
@@ -158,14 +161,10 @@ def _unrouted(solver: Any, result: str) -> float:
 def _read_series(results: str, questions: Sequence[Question]) -> dict[Question, Series]:
     from swmm.toolkit import output, shared_enum
 
-    _check_has_periods(Path(results))
+    times = _dates(Path(results))
     handle = output.init()
     output.open(handle, results)
     try:
-        periods = output.get_times(handle, shared_enum.Time.NUM_PERIODS)
-        # Each period's own date: after a delayed start of reporting, the file's start date is no guide.
-        days = output.get_date_series(handle, 0, periods - 1)
-        times = [_DATE_ZERO + timedelta(seconds=round(day * 86_400)) for day in days]
         answers = {}
         for question in questions:
             prefix = _PREFIXES[question.kind]
@@ -173,19 +172,26 @@ def _read_series(results: str, questions: Sequence[Question]) -> dict[Question, 
                 _SERIES[question.kind][question.result]
             ]
             element = [] if question.kind == "system" else [_reported_index(handle, question)]
-            values = getattr(output, f"get_{prefix}_series")(handle, *element, attribute, 0, periods - 1)
+            values = getattr(output, f"get_{prefix}_series")(handle, *element, attribute, 0, len(times) - 1)
             answers[question] = Series(str(question), list(values), times)
         return answers
     finally:
         output.close(handle)
 
 
-def _check_has_periods(results: Path) -> None:
-    """The toolkit crashes on a file without any. Their count is the third integer from the end."""
+def _dates(results: Path) -> list[datetime]:
+    """Each period starts with its own. After a late start of reporting, the file's start date is no guide."""
     with results.open("rb") as file:
-        file.seek(-12, 2)
-        if file.read(4) == bytes(4):
+        end = file.seek(-_CLOSING.size, 2)
+        _, _, start, periods, _, _ = _CLOSING.unpack(file.read())
+        if not periods:  # The toolkit would crash.
             raise ModelError("SWMM reported no time step; shorten REPORT_STEP")
+        dates = []
+        for offset in range(start, end, (end - start) // periods):
+            file.seek(offset)
+            (day,) = struct.unpack("<d", file.read(8))
+            dates.append(_DATE_ZERO + timedelta(seconds=round(day * 86_400)))
+    return dates
 
 
 def _reported_index(handle: Any, question: Question) -> int:
