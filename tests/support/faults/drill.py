@@ -9,8 +9,17 @@ from dataclasses import dataclass
 
 import httpx
 
-from tests.support.faults.audit import Evidence
-from tests.support.faults.network import LOST_COMMIT, LOST_OBSERVE, LOST_SUGGEST, Balancer, DatabaseRelay
+from tests.support.faults.audit import Evidence, Stored
+from tests.support.faults.continuations import Continuer
+from tests.support.faults.network import (
+    LOST_COMMIT,
+    LOST_CONTINUATION,
+    LOST_OBSERVE,
+    LOST_SUGGEST,
+    Balancer,
+    ContinuationRelay,
+    DatabaseRelay,
+)
 from tests.support.faults.processes import Replica, WorkerProcess
 from tests.support.faults.worker import SESSION, SLOTS
 from tests.support.plain_http import sql, strict_json
@@ -41,6 +50,8 @@ class Plan:
     lease_seconds: float
     algorithm: str = "dds"
     seed: int = 1
+    # Each is begun just before a fault.
+    n_continuations: int = 0
 
 
 def run_drill(plan, folder):
@@ -60,6 +71,7 @@ class _Drill:
         database = self._postgres.url(self._wire.port)
         self._replicas = [stack.enter_context(Replica(database, folder)) for _ in range(2)]
         self._balancer = stack.enter_context(Balancer(self._ports))
+        self._side = stack.enter_context(ContinuationRelay(self._ports))
 
     def _ports(self):
         return [port for replica in self._replicas if (port := replica.port)]
@@ -83,6 +95,7 @@ class _Drill:
         }
         address = f"http://127.0.0.1:{self._ports()[0]}/sessions"
         strict_json(httpx.post(address, json=definition, timeout=PATIENCE, trust_env=False), 201)
+        self._continuer = self._stack.enter_context(Continuer(self._side.port, definition))
         arguments = (f"127.0.0.1:{self._balancer.port}", self._folder, plan.run_seconds, plan.lease_seconds)
         for number in range(N_WORKERS // SLOTS):
             worker = WorkerProcess(self._folder, arguments, f"node{number}" if number % 2 else None)
@@ -96,12 +109,15 @@ class _Drill:
         kinds = list(Counter(self._plan.faults).elements())
         self._chance.shuffle(kinds)
         share = self._plan.budget // (len(kinds) + 1)
+        continued_at = self._chance.sample(range(len(kinds)), self._plan.n_continuations)
         for number, kind in enumerate(kinds):
             if kind in (KILLED_REPLICA, KILLED_REPLICAS):
                 self._wait_for_replicas()
             mark = number * share + self._chance.randint(1, share)
             reached = self._balancer.allow((number + 1) * share, mark)
             assert reached.wait(_PATIENCE), f"the session stood still after {kinds[:number][-3:]}"
+            if number in continued_at:
+                self._continuer.make_one()
             # Somewhere between that result's arrival and its acknowledgement.
             time.sleep(self._chance.uniform(0, 0.02))
             self._inflict(kind)
@@ -111,13 +127,17 @@ class _Drill:
         if kind in (LOST_OBSERVE, LOST_SUGGEST, LOST_COMMIT):
             (self._wire if kind == LOST_COMMIT else self._balancer).drop_next(kind)
             return
+        if kind == LOST_CONTINUATION:
+            self._side.drop_next(kind)
+            self._continuer.make_one()
+            return
         actions = {
             KILLED_REPLICA: [self._chance.choice(self._replicas).kill],
             KILLED_REPLICAS: [replica.kill for replica in self._replicas],
             KILLED_WORKERS: [self._replace_workers],
             KILLED_DATABASE: [self._postgres.crash, self._postgres.start],
             RESTARTED_DATABASE: [self._postgres.stop, self._postgres.start],
-            CUT_WORKERS: [self._balancer.cut],
+            CUT_WORKERS: [self._balancer.cut, self._side.cut],
             CUT_DATABASE: [self._wire.cut],
         }
         for action in actions[kind]:
@@ -129,24 +149,43 @@ class _Drill:
         assert victim.process.poll() is None, (self._folder / "workers.log").read_text()
         victim.replace()
 
+    def _stored(self, client, session):
+        def column(name, table):
+            where = "session_id = (SELECT id FROM sessions WHERE name = :name)"
+            query = f"SELECT {name} FROM {table} WHERE {where} ORDER BY 1"
+            return [each for (each,) in sql(self._postgres.url(), query, name=session.name)]
+
+        trials = list(client.trials(session.name))
+        completed = [trial.id for trial in trials if trial.state == "completed"]
+        read = (
+            completed if session.name == SESSION else self._chance.sample(completed, min(5, len(completed)))
+        )
+        return Stored(
+            session,
+            trials,
+            column("result_order", "trials"),
+            column("trial_id", "residuals"),
+            column("trial_id", "series"),
+            {trial: list(client.series(session.name, trial)["outlet"]["values"]) for trial in read},
+        )
+
     def conclude(self):
         exit_codes = [worker.process.wait(_PATIENCE) for worker in self._workers]
         seconds = time.monotonic() - self._started_at
-        port = wait_until(self._ports, "a replica", _PATIENCE)[0]
-        with Client(f"127.0.0.1:{port}", token="") as client:
-            session, trials = client.session(SESSION), list(client.trials(SESSION))
+        continuations = self._continuer.conclude(_PATIENCE)
         database = self._postgres.url()
+        with Client(f"127.0.0.1:{self._side.port}", token="") as client:
+            stored = {each.name: self._stored(client, each) for each in client.sessions()}
         log = "".join(path.read_text() for path in self._folder.glob("server-*.log"))
         return Evidence(
             budget=self._plan.budget,
             seconds=seconds,
-            faults=self._inflicted + self._balancer.dropped + self._wire.dropped,
+            faults=self._inflicted + self._balancer.dropped + self._wire.dropped + self._side.dropped,
             testimony=self._balancer.testimony,
             runs=[tuple(json.loads(line)) for line in (self._folder / "runs.jsonl").read_text().splitlines()],
-            session=session,
-            trials=trials,
-            result_orders=[order for (order,) in sql(database, "SELECT result_order FROM trials ORDER BY 1")],
-            with_residuals=[trial for (trial,) in sql(database, "SELECT trial_id FROM residuals ORDER BY 1")],
+            main=stored.pop(SESSION),
+            others=stored,
+            continuations=continuations,
             n_bytes=int(sql(database, _SIZE_OF_TABLES)[0][0]),
             exit_codes=exit_codes,
             undelivered=[path.name for path in self._folder.glob("spool/*.json")],

@@ -13,6 +13,7 @@ from tests.support.server import PATIENCE
 
 LOST_OBSERVE = "reply to an observe dropped"
 LOST_SUGGEST = "reply to a suggest dropped"
+LOST_CONTINUATION = "reply to a continuation dropped"
 LOST_COMMIT = "PostgreSQL's reply to a commit dropped"
 
 
@@ -70,29 +71,46 @@ class Relay:
                     end.close()
 
 
-class DatabaseRelay(Relay):
-    """A replica whose commit goes unanswered cannot know that it took place."""
+class Pipe(Relay):
+    """Passes bytes on, until its `_watcher` says that the reply in hand is to be lost."""
 
     async def _carry(self, from_client, to_client, from_server, to_server):
-        async def pass_queries():
+        async def pass_requests():
             with suppress(OSError):
                 while data := await from_client.read(2**16):
                     to_server.write(data)
             to_server.close()
 
-        queries, n_writes = asyncio.create_task(pass_queries()), 0
+        requests, loses = asyncio.create_task(pass_requests()), self._watcher()
         try:
-            # These are the tags by which PostgreSQL says what it has done.
-            while data := await from_server.read(2**16):
-                n_writes += data.count(b"UPDATE ") + data.count(b"INSERT ")
-                if b"COMMIT\0" in data:
-                    # The clock's tick writes one row, and work on a trial at least two.
-                    if n_writes > 1 and self._drops(LOST_COMMIT):
-                        return
-                    n_writes = 0
+            while (data := await from_server.read(2**16)) and not loses(data):
                 to_client.write(data)
         finally:
-            queries.cancel()
+            requests.cancel()
+
+
+class ContinuationRelay(Pipe):
+    def _watcher(self):
+        return lambda data: data.startswith(b"HTTP/1.1 201") and self._drops(LOST_CONTINUATION)
+
+
+class DatabaseRelay(Pipe):
+    """A replica whose commit goes unanswered cannot know that it took place."""
+
+    def _watcher(self):
+        n_writes = 0
+
+        def loses(data):
+            nonlocal n_writes
+            # These are the tags by which PostgreSQL says what it has done.
+            n_writes += data.count(b"UPDATE ") + data.count(b"INSERT ")
+            if b"COMMIT\0" not in data:
+                return False
+            # The clock's tick writes one row, and work on a trial at least two.
+            is_work, n_writes = n_writes > 1, 0
+            return is_work and self._drops(LOST_COMMIT)
+
+        return loses
 
 
 @dataclass

@@ -13,6 +13,12 @@ SESSION = "drill"
 SLOTS = 8
 
 
+def series_of(value):
+    """A year's flows from which the run's value can be read back, exactly even in single precision."""
+    stamp = int(value * 1e12) % 2**16
+    return {"outlet": {"values": [float(stamp + day) for day in range(365)], "observed": list(range(365))}}
+
+
 class Model:
     """No two runs give the same value, so a result that replaced another would show."""
 
@@ -26,7 +32,7 @@ class Model:
         value = sum(each**2 for each in residuals) + 1e-3 * random.random()
         with self._journal.open("a") as journal:
             journal.write(json.dumps([trial, value]) + "\n")
-        return Result(value, metrics={"twice": 2 * value}, residuals=residuals)
+        return Result(value, metrics={"twice": 2 * value}, residuals=residuals, series=series_of(value))
 
 
 def main(server, folder, run_seconds, lease_seconds, name=None):
