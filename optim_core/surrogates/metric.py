@@ -12,26 +12,31 @@ from pydantic import BaseModel, ConfigDict
 from scipy.linalg import lapack
 
 from optim_core.arrays import Floats, squared_distances
+from optim_core.surrogates import bends as bending
 from optim_core.surrogates.kriging import Targets, cholesky, matern, solve
 from optim_core.surrogates.quasi_newton import descend
 
 #: Past this many inputs a full metric has more entries than a few hundred points can tell.
 MOST_ROTATED = 40
 
-# Priors, all on logarithms.
-_CORRELATION_PENALTY = 12.0
-_CORRELATION_KNEE = 0.4
-_SCALE_SPREAD = 0.65
-_SCALE_KNEE = 1.5
-_EXTENT_SPREADS = (1.5, 0.6)  # below 1 and above: detail finer than the points resolve is left to the nugget
-_NUGGET_MEAN, _NUGGET_SPREAD = -24.0, 8.0
+# Priors, all on logarithms. A knee is where a pull stops growing.
+#: The pull of the correlations toward zero, and its knee for each input.
+_CORRELATION_PENALTY, _CORRELATION_KNEE = 12.0, 0.4
+#: The spread of the scales about their mean, and its knee in spreads.
+_SCALE_SPREAD, _SCALE_KNEE = 0.65, 1.5
+#: Of the extent, below 1 and above: detail finer than the points resolve is left to the nugget.
+_EXTENT_SPREADS = (1.5, 0.6)
+#: The nugget is the share of the variance that is put down to noise.
+_NUGGET_MEAN, _NUGGET_SPREAD, _NUGGET_RANGE = -24.0, 8.0, (-28.0, 4.0)
+#: Nuggets that each tuning tries beside the present one.
 _NUGGET_TRIES = (-15.0, -10.0, -6.5, -3.0)
-_NUGGET_RANGE = (-28.0, 4.0)
+#: The spread of a bend about zero, the change that one unit of a tuning step makes, and the sharpest.
+_BEND_SPREAD, _BEND_UNIT, _SHARPEST = 2.5, 0.7, 6.0
 
-# The second start of a tuning.
+#: Above this nugget a tuning starts a second time, with the nugget lower by the drop.
 _SUSPECT_NUGGET, _NUGGET_DROP = -12.0, 4.0
-_LEAST_SPREAD = 0.1  # of the mean over directions
-_LONGEST_STRETCH = 10.0
+#: That start stretches directions with under this share of the mean spread, by this factor at most.
+_LEAST_SPREAD, _LONGEST_STRETCH = 0.1, 10.0
 
 
 class Metric(BaseModel):
@@ -45,6 +50,8 @@ class Metric(BaseModel):
     #: The root mean square distance of the training points from the first, in length scales.
     extent: float = 1.0
     log_nugget: float
+    #: Of each input's scale, if it was tuned with `bend`. The matrix then applies to `bent` points.
+    bends: list[float] = []
 
     @classmethod
     def isotropic(cls, dimension: int, log_nugget: float) -> Self:
@@ -53,6 +60,13 @@ class Metric(BaseModel):
     @property
     def nugget(self) -> float:
         return math.exp(self.log_nugget)
+
+    def bent(self, points: Floats) -> Floats:
+        return bending.bent(points, np.array(self.bends)) if self.bends else points
+
+    def slopes(self, point: Floats) -> Floats:
+        """Of `bent`."""
+        return bending.slopes(point, np.array(self.bends)) if self.bends else np.ones(len(point))
 
     def matrix(self) -> Floats:
         """Offsets times this have the metric's shape."""
@@ -64,11 +78,16 @@ class Metric(BaseModel):
 
     def transform(self, points: Floats) -> Floats:
         """The matrix, at the size that suits these training points."""
-        matrix = self.matrix()
+        matrix, points = self.matrix(), self.bent(points)
         return matrix * (self.extent / max(_extent((points - points[0]) @ matrix), 1e-14))
 
-    def tuned(self, points: Floats, targets: Targets, *, rotate: bool, evaluations: int) -> "Metric":
-        """A few steps from this metric toward the most probable one."""
+    def tuned(
+        self, points: Floats, targets: Targets, *, rotate: bool, evaluations: int, bend: bool = False
+    ) -> "Metric":
+        """A few steps from this metric toward the most probable one. `bend` needs points of the unit cube."""
+        if bend and not self.bends:
+            straight = self.model_copy(update={"bends": [0.0] * len(self.scales)})
+            return straight.tuned(points, targets, rotate=rotate, evaluations=evaluations)
         if _extent(self._sites(points)) < 0.5 * self.extent:  # the points coincide
             return self
         metric, misfit = self._descended(points, targets, rotate, evaluations)
@@ -80,16 +99,25 @@ class Metric(BaseModel):
         return metric
 
     def _sites(self, points: Floats) -> Floats:
-        return (points - points[0]) @ self.transform(points)
+        bent = self.bent(points)
+        return (bent - bent[0]) @ self.transform(points)
 
     def _descended(
         self, points: Floats, targets: Targets, rotate: bool, evaluations: int
     ) -> tuple["Metric", float]:
         transform, sites = self.transform(points), self._sites(points)
         posterior = _Posterior(sites, targets, transform, self.log_nugget, rotate)
-        step, misfit = descend(posterior.misfit, posterior.size, evaluations)
-        change, log_nugget = posterior.unpack(step)
-        return self._of(transform @ change, _extent(sites @ change), log_nugget, rotate), misfit
+        if not self.bends:
+            step, misfit = descend(posterior.misfit, posterior.size, evaluations)
+            change, log_nugget = posterior.unpack(step)
+            return self._of(transform @ change, _extent(sites @ change), log_nugget, rotate, []), misfit
+        local = self.slopes(points[0])[:, None] * transform
+        bent = _BentPosterior(posterior, points, np.array(self.bends), local)
+        step, misfit = descend(bent.misfit, bent.size, evaluations)
+        bends, (change, log_nugget) = bent.bends(step), posterior.unpack(step[: posterior.size])
+        extent = _extent(bending.offsets(points, bends) @ local @ change)
+        matrix = local @ change / bending.slopes(points[0], bends)[:, None]
+        return self._of(matrix, extent, log_nugget, rotate, bends.round(4).tolist()), misfit
 
     def _rounder(self, points: Floats) -> "Metric":
         """With less noise, and stretched along the directions in which it hardly tells the points apart."""
@@ -98,10 +126,10 @@ class Metric(BaseModel):
         least = _LEAST_SPREAD * spreads.mean() + 1e-300
         stretches = np.sqrt(1.0 + least / np.maximum(spreads, least / _LONGEST_STRETCH**2))
         matrix = self.transform(points) @ axes * stretches
-        return self._of(matrix, self.extent, self.log_nugget - _NUGGET_DROP, rotate=True)
+        return self._of(matrix, self.extent, self.log_nugget - _NUGGET_DROP, True, self.bends)
 
     @classmethod
-    def _of(cls, matrix: Floats, extent: float, log_nugget: float, rotate: bool) -> Self:
+    def _of(cls, matrix: Floats, extent: float, log_nugget: float, rotate: bool, bends: list[float]) -> Self:
         scales = np.linalg.norm(matrix, axis=1)
         rotation = []
         if rotate:
@@ -114,6 +142,7 @@ class Metric(BaseModel):
             rotation=rotation,
             extent=min(max(extent, 1e-3), 1e2),
             log_nugget=min(max(log_nugget, _NUGGET_RANGE[0]), _NUGGET_RANGE[1]),
+            bends=bends,
         )
 
 
@@ -144,8 +173,12 @@ class _Posterior:
 
     def misfit(self, step: Floats) -> tuple[float, Floats]:
         """The negative log posterior and its gradient."""
+        return self.misfit_at(step, self._sites)[:2]
+
+    def misfit_at(self, step: Floats, unchanged: Floats) -> tuple[float, Floats, Floats]:
+        """For sites that the step has yet to change; with the gradient by those too."""
         change, log_nugget = self.unpack(step)
-        sites = self._sites @ change
+        sites = unchanged @ change
         misfit, by_sites, by_nugget = _likelihood(sites, self._targets, math.exp(log_nugget))
         penalty, by_change = self._shape_prior(change)
 
@@ -156,13 +189,13 @@ class _Posterior:
         roughness = (log_nugget - _NUGGET_MEAN) / _NUGGET_SPREAD
         by_nugget += roughness / _NUGGET_SPREAD
 
-        by_change += self._sites.T @ by_sites
+        by_change += unchanged.T @ by_sites
         by_size, by_diagonal = np.vdot(by_change, change), by_change.diagonal() * change.diagonal()
         by_change *= math.exp(step[0] * self._size_unit)
         by_change.flat[:: len(change) + 1] = by_diagonal
         by_shape = by_change.ravel() if self._rotate else by_diagonal
         gradient = np.concatenate([[by_size * self._size_unit, by_nugget], by_shape * self._shape_unit])
-        return misfit + penalty + 0.5 * (oversize**2 + roughness**2), gradient
+        return misfit + penalty + 0.5 * (oversize**2 + roughness**2), gradient, by_sites @ change.T
 
     def _shape_prior(self, change: Floats) -> tuple[float, Floats]:
         """Pulls the log scales toward their mean, and the correlations toward zero.
@@ -187,6 +220,28 @@ class _Posterior:
             by_logs += pull
             gradient -= pull * np.linalg.inv(change).T
         return penalty, gradient + self._transform.T @ (matrix * (by_logs / squares)[:, None])
+
+
+class _BentPosterior:
+    """A step has a change of each bend at its end. That leaves the metric as it is at the first point."""
+
+    def __init__(self, posterior: _Posterior, points: Floats, bends: Floats, local: Floats) -> None:
+        self._posterior, self._points, self._bends, self._local = posterior, points, bends, local
+        self.size = posterior.size + len(bends)
+
+    def bends(self, step: Floats) -> Floats:
+        return (self._bends + _BEND_UNIT * step[self._posterior.size :]).clip(-_SHARPEST, _SHARPEST)
+
+    def misfit(self, step: Floats) -> tuple[float, Floats]:
+        bends = self.bends(step)
+        offsets = bending.offsets(self._points, bends)
+        misfit, gradient, by_sites = self._posterior.misfit_at(
+            step[: self._posterior.size], offsets @ self._local
+        )
+        rates = (bending.offsets(self._points, bends + 1e-5) - offsets) / 1e-5
+        by_bends = np.einsum("ij,ij->j", by_sites @ self._local.T, rates) + bends / _BEND_SPREAD**2
+        penalty = 0.5 * bends @ bends / _BEND_SPREAD**2
+        return misfit + penalty, np.concatenate([gradient, _BEND_UNIT * by_bends])
 
 
 def _likeliest_nugget(sites: Floats, targets: Targets, log_nugget: float) -> float:

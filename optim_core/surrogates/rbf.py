@@ -59,10 +59,6 @@ class CubicRBF:
             values[block] += squares @ self.weights
         return values, np.sqrt(nearest)
 
-    def gradient(self, point: Floats) -> Floats:
-        offsets = point - self.centres
-        return 3.0 * (self.weights * np.linalg.norm(offsets, axis=1)) @ offsets + self.slope
-
 
 class GrowingRBF:
     """Adding a point and refitting each cost O(N²), where solving afresh costs O(N³).

@@ -10,6 +10,7 @@ from optim_core.algorithms.auto import jump, least_squares, local, profile, swee
 from optim_core.algorithms.auto.descents import Descent, Descents
 from optim_core.algorithms.auto.limits import Limits, next_wariness
 from optim_core.algorithms.auto.options import AutoOptions
+from optim_core.algorithms.auto.race import POINTS_PER_START, Lane, Race
 from optim_core.algorithms.auto.rewards import Rewards
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.algorithms.base import Algorithm, Diagnostics, State
@@ -24,6 +25,7 @@ from optim_core.surrogates.rbf import ArchiveRBF
 class _Proposer:
     #: None when it has nothing to offer.
     propose: Callable[[Situation], Floats | None]
+    #: Its reward before it has earned any, from 0 to 1.
     first_reward: float
     #: Added to its reward, so that it is never dropped for good.
     floor: float
@@ -42,20 +44,28 @@ _PROPOSERS = {
     "sweep": _Proposer(sweep.propose, 0.04, 0.04, descends=False, moves_one_parameter=True),
     "trend": _Proposer(trend.propose, 0.08, 0.008, descends=False),
 }
-_EXPLORE, _REPEAT = "explore", "repeat"
+_EXPLORE, _REPEAT, _PROBE = "explore", "repeat", "probe"
 _DESCENDING = {DESIGN, _EXPLORE, *(name for name, proposer in _PROPOSERS.items() if proposer.descends)}
+#: Their floors never sink.
 _MAIN = ("local", "least-squares")
+#: A helper keeps its whole floor while this share of its runs are new bests, and never less than the second.
 _FAIR_WIN_RATE, _LOWEST_RECORD = 0.08, 0.3
-_FIRST_SWEEPS = 6  # for each parameter; it takes that many to judge them
+#: Sweeps for each parameter that get a double floor; it takes that many to judge them.
+_FIRST_SWEEPS = 6
+#: With noise, the weight of running the best point again.
 _REPEAT_SHARE = 0.06
+#: The design has n + 3 points, and one more for every two parameters up to this many.
 _EXTRA_DESIGN = 12
-_SURFACE_POINTS = 600
-_SMOOTHING = 1e-5
+#: The trials in the surface that screens `jump`, and the ridge that smooths it.
+_SURFACE_POINTS, _SMOOTHING = 600, 1e-5
+#: Once runs have failed, a random point is the safest of so many.
 _SAFE_TRIES = 20
 
 
 class AutoState(State):
     descents: Descents
+    #: While residuals are trusted, it decides where to descend in place of `descents`.
+    race: Race | None = None
     rewards: Rewards
     wariness: float = 0.5
     #: In a noisy session, the trial with the best estimated mean.
@@ -65,7 +75,7 @@ class AutoState(State):
 class Auto(Algorithm[AutoOptions, AutoState]):
     options_model = AutoOptions
     state_model = AutoState
-    state_version = 2
+    state_version = 3
     summary = "The default: the fewest runs on most problems. It models constraints, failures and residuals."
     uses_residuals = True
 
@@ -83,7 +93,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
     @classmethod
     def upgrade_state(cls, state: dict[str, Any], version: int) -> dict[str, Any]:
-        """Version 1 may lack a reward for `profile`. Its descents start with no checkpoints, the default."""
+        """Version 1 may lack a reward for `profile`. All else that was added since has a default."""
         state["rewards"]["recent"].setdefault("profile", _PROPOSERS["profile"].first_reward)
         return state
 
@@ -101,6 +111,8 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             state.wariness = next_wariness(state.wariness, has_failed=archive.failed(trial))
         descent.record(archive, trial, is_design=origin not in _PROPOSERS and origin != _EXPLORE)
         state.descents.settle_lead(archive)
+        if state.race:
+            state.race.record(archive, trial)
 
     def _is_of_restart(self, trial: int) -> bool:
         restart = self.state.descents.restart
@@ -108,24 +120,53 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
     def propose(self) -> int:
         descents = self.state.descents
+        trust = least_squares.trust(self.archive, descents.leader.best)
+        self._begin_or_end_race(trust)
+        if self.state.race:
+            return self._propose_in_race(self.state.race, trust)
         if not self.search.noisy and "restarts" not in self.options.without:
             descents.review(self.search, self._design_size())
-        trust = least_squares.trust(self.archive, descents.current.best)
-        if descents.current.is_designing(self.search, has_residuals=trust > 1.0):
+        if descents.current.is_designing(self.search):
             if descents.restart and self.archive.n_failed:
                 return self.search.submit(self._safe_random_point(), DESIGN)
             return descents.current.design.submit_next(self.search)
         if self.search.noisy:
             self.state.estimated_best = local.estimated_best(self._situation(descents.leader))
-        return self._submit_drawn_proposal(self._shares(trust))
+        return self._submit_drawn_proposal(self._shares(trust), descents.current)
 
-    def _submit_drawn_proposal(self, shares: dict[str, float]) -> int:
-        descents = self.state.descents
-        # When even the local model has nothing to offer, all is flat here: look elsewhere.
-        while "local" in shares:
+    def _begin_or_end_race(self, trust: float) -> None:
+        state, leader = self.state, self.state.descents.leader
+        if not trust or self.search.noisy or "least-squares" in self.options.without:
+            state.race = None
+        elif state.race is None and trust == least_squares.FULL_TRUST and leader.best is not None:
+            is_cut_short = not self.options.design_size and leader.results >= POINTS_PER_START
+            if is_cut_short or not leader.is_designing(self.search):
+                state.race, state.descents.restart = Race.begin(self.search, leader.best), None
+
+    def _propose_in_race(self, race: Race, trust: float) -> int:
+        lane = race.next_lane(self.search, may_start="restarts" not in self.options.without)
+        if lane is None:
+            return self.search.submit(self._safe_random_point(), DESIGN)
+        trial = self._submit_probe(lane) or self._submit_drawn_proposal(self._shares(trust, lane), lane)
+        lane.pending.append(trial)
+        return trial
+
+    def _submit_probe(self, lane: Lane) -> int | None:
+        while lane.unprobed:
+            place = lane.unprobed.pop()
+            if _PROBE in self.options.without:
+                continue
+            if (point := least_squares.probe(self._situation(lane), place)) is not None:
+                return self.search.submit(point, _PROBE)
+        return None
+
+    def _submit_drawn_proposal(self, shares: dict[str, float], descent: Descent | Lane) -> int:
+        main = "local" if "local" in shares else "least-squares"
+        # When even the main model has nothing to offer, all is flat here: look elsewhere.
+        while main in shares:
             weights = np.cumsum(list(shares.values()))
             name = list(shares)[int(np.searchsorted(weights, self.rng.random() * weights[-1]))]
-            situation = self._situation(descents.current if name in _DESCENDING else descents.leader)
+            situation = self._situation(descent if name in _DESCENDING else self.state.descents.leader)
             if name == _REPEAT:
                 return self.search.repeat(situation.centre, _REPEAT)
             if (point := _PROPOSERS[name].propose(situation)) is not None:
@@ -136,12 +177,19 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             del shares[name]
         return self.search.submit(self._safe_random_point(), _EXPLORE)
 
-    def _shares(self, trust: float) -> dict[str, float]:
+    def _shares(self, trust: float, lane: Lane | None = None) -> dict[str, float]:
         recent, space = self.state.rewards.recent, self.search.space
         shares = {name: recent[name] + self._floor(name) for name in _PROPOSERS}
         shares["switch"] *= space.has_discrete and not space.is_discrete.all()
         shares["least-squares"] *= trust
         shares[_REPEAT] = _REPEAT_SHARE * self.search.noisy
+        # In a race the helpers have their turn only where the model of the residuals is in doubt or runs dry.
+        if (
+            (race := self.state.race)
+            and trust == least_squares.FULL_TRUST
+            and lane in race.contenders(self.search)
+        ):
+            shares = {name: shares[name] for name in ("least-squares", "switch")}
         return {name: share for name, share in shares.items() if share and name not in self.options.without}
 
     def _floor(self, name: str) -> float:
@@ -152,14 +200,13 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         record = 1.0 if name in _MAIN else (wins + 1) / (_FAIR_WIN_RATE * tries + 1)
         return _PROPOSERS[name].floor * min(max(record, _LOWEST_RECORD), 1.0)
 
-    def _situation(self, descent: Descent) -> Situation:
+    def _situation(self, descent: Descent | Lane) -> Situation:
         state, trials = self.state, self.archive.completed
         centre = state.estimated_best or descent.best
         assert centre is not None
-        if descent is state.descents.restart:
-            trials = trials[trials > descent.after]
+        if (restart := state.descents.restart) and descent is restart:
+            trials = trials[trials > restart.after]
             trials = trials[[self._is_of_restart(trial) for trial in trials.tolist()]]
-        may_rotate = "rotation" not in self.options.without
         return Situation(
             self.search,
             self._encoding,
@@ -167,8 +214,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             self._surface,
             centre,
             trials,
-            may_rotate,
-            state.wariness,
+            may_rotate="rotation" not in self.options.without,
+            wariness=state.wariness,
+            may_bend="bends" not in self.options.without,
         )
 
     def _safe_random_point(self) -> Floats:
@@ -179,9 +227,11 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         return points[np.maximum(risks, 0.0).sum(axis=1).argmin()]
 
     def diagnostics(self) -> Diagnostics:
-        shares = self._shares(least_squares.trust(self.archive, self.state.descents.current.best))
+        descents, race = self.state.descents, self.state.race
+        trust = least_squares.trust(self.archive, descents.leader.best)
+        shares = self._shares(trust, race.leader(self.archive) if race else None)
         total = sum(shares.values())
         return {
             "proposer shares": {name: share / total for name, share in shares.items()},
-            "restarts": self.state.descents.n_restarts,
+            "restarts": descents.n_restarts + (len(race.starts) - 1 if race else 0),
         }

@@ -1,4 +1,4 @@
-"""Descents into basins: when one has reached its bottom, and when to try for a deeper one."""
+"""Descents by the value alone: when one has reached its bottom, and when to try for a deeper one."""
 
 import math
 
@@ -10,18 +10,25 @@ from optim_core.archive import Archive
 from optim_core.designs import InitialDesign
 from optim_core.search import Search
 
+#: Any gain counts as progress if the typical parameter moved by more than this share of its range.
 _SMALL_MOVE = 0.005
-_SHORT_STEP = 0.02
-_LONG_STEP_WEIGHT = 0.3
-_SMALL_GAIN = 1e-3
-# Shares of the recent gain: that of the last third to half of a descent, as marked by its checkpoints.
+#: A fruitless step counts in full if it is shorter than this, and otherwise by the weight.
+_SHORT_STEP, _LONG_STEP_WEIGHT = 0.02, 0.3
+#: Shares of a descent's whole gain: one that is always progress, and one that is only rounding.
+_SMALL_GAIN, _NO_GAIN = 1e-3, 1e-10
+#: Shares of its recent gain: one that is progress, and one below which a proposer earns less.
 _PROGRESS_SHARE, _POLISH_SHARE = 1e-2, 2e-3
+#: Checkpoints lie this factor apart, so that the oldest kept marks the last third to half as recent.
 _CHECKPOINT_GROWTH, _CHECKPOINTS_KEPT = 1.25, 3
-_NO_GAIN = 1e-10
+#: A restart is given up this near a known bottom, as a share of every range.
 _SAME_BASIN = 0.03
+#: Fruitless steps that end a descent.
 _PATIENCE_PER_PARAMETER, _LEAST_PATIENCE = 2.5, 8
-_RESTART_ROOM = 0.5  # of the first descent's length
-_POLISH = 0.07  # of the budget: its end always goes to the best basin
+#: A restart needs this share of the first descent's length to be left.
+_RESTART_ROOM = 0.5
+#: This share of the budget, at its end, always goes to the best basin.
+_POLISH = 0.07
+#: Ends of earlier descents that are remembered.
 _BOTTOMS_KEPT = 20
 
 
@@ -43,10 +50,8 @@ class Descent(BaseModel):
     checkpoints: list[int] = []
     checked_at: int = 0
 
-    def is_designing(self, search: Search, *, has_residuals: bool) -> bool:
+    def is_designing(self, search: Search) -> bool:
         """With many workers the design goes on until half of it has come back."""
-        if has_residuals and self.best is not None and self.results >= search.space.dimension + 2:
-            return False
         return self.best is None or 2 * self.results < self.design.size or not self.design.all_issued(search)
 
     def gain(self, archive: Archive, trial: int) -> tuple[float, float]:

@@ -7,8 +7,9 @@ from optim_core.algorithms.auto.moves import moved
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats
 
-# With many candidates the surface would always pick the shortest step.
+#: Moves that the surface chooses from. With many it would always pick the shortest step.
 _CANDIDATES = 6
+#: Standard deviations of the move, as shares of the range; one is drawn.
 _STEPS = (0.1, 0.25)
 
 

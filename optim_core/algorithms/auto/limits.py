@@ -9,11 +9,14 @@ from optim_core.arrays import Floats
 from optim_core.surrogates.kriging import Targets
 from optim_core.surrogates.warps import warped_constraints
 
+#: Constraints that are modelled, the tightest first.
 _MOST_CONSTRAINTS = 40
+#: Standard deviations added to a predicted constraint; one is drawn for each step.
 _CONSTRAINT_CAUTIONS = (0.0, 0.3, 1.0)
+#: The risk of failure, above the background, that a search with no wariness takes.
 _LARGEST_RISK = 0.5
-_TOLERATED_FAILURES = 0.05
-_WARINESS_STEP = 0.2
+#: The share of failed runs at which wariness settles, and about how much one failure adds to it.
+_TOLERATED_FAILURES, _WARINESS_STEP = 0.05, 0.2
 
 
 def next_wariness(wariness: float, *, has_failed: bool) -> float:

@@ -8,19 +8,23 @@ from optim_core.algorithms.auto.trust_region import TrustRegion, typical_change
 from optim_core.arrays import Floats, Ids
 from optim_core.surrogates.warps import warped_values
 
+#: Standard deviations taken off the predicted value; one is drawn for each step. The second set, for when
+#: other runs are in progress, spreads the points out more, and the third is for `wide` and for noise.
 _OPTIMISMS = (0.2, 0.7, 1.7)
 _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
 _WIDE_OPTIMISMS = (0.5, 1.2, 2.5)
-_WIDE_RADIUS_RANK = 0.6
+#: The share of the model's trials that lie within a step's reach.
+_RADIUS_RANK, _WIDE_RADIUS_RANK = 0.3, 0.6
+#: With noise, the share of the model's trials that come from farther out, where differences are clear.
 _NOISY_SPREAD = 0.4
-_RADIUS_RANK = 0.3
-# The likeliest length scales are too sure of a real model's kinks and bends.
+#: Divides the length scales: the likeliest ones are too sure of a real model's kinks.
 _SHORTENING = 2.0
+#: The share of steps given up to exploring where the model sees nothing but noise.
 _NOISE_ONLY_SKIPS = 0.7
 
 
 @dataclass(frozen=True)
-class _LowerBound:
+class LowerBound:
     """The mean less `optimism` standard deviations (Srinivas et al. 2010)."""
 
     model: Model
@@ -55,7 +59,9 @@ def trust_region(situation: Situation, *, is_wide: bool = False) -> TrustRegion 
         return None
     targets = warped_values(values, noisy=search.noisy)
     avoid, shortening = situation.without_values(), 1.0 if search.noisy else _SHORTENING
-    model = situation.fit("value", trials, targets, rotate=True, avoid=avoid, shortening=shortening)
+    model = situation.fit(
+        "value", trials, targets, rotate=True, avoid=avoid, shortening=shortening, bend=not search.noisy
+    )
     if _is_only_noise(situation) and search.rng.random() < _NOISE_ONLY_SKIPS:
         return None
     fitted = model.process.values[:, 0]
@@ -65,7 +71,7 @@ def trust_region(situation: Situation, *, is_wide: bool = False) -> TrustRegion 
         optimisms, rank = _PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS, _RADIUS_RANK
     # Twice as bold at the start of the budget, and half as bold at its end.
     optimism = float(search.rng.choice(optimisms)) * 2.0 ** (1.0 - 2.0 * archive.spent / search.budget)
-    acquisition = _LowerBound(model, optimism, fitted[0], typical_change(fitted, search.space.dimension))
+    acquisition = LowerBound(model, optimism, fitted[0], typical_change(fitted, search.space.dimension))
     return TrustRegion.around(situation, model, acquisition, rank)
 
 

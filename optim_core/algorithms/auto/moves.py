@@ -5,6 +5,7 @@ import numpy as np
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats, Ids
 
+#: Points that differ in one discrete parameter, and as many again in two.
 _NEIGHBOURS = 40
 
 

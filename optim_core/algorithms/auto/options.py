@@ -6,7 +6,19 @@ from pydantic import Field
 
 from optim_core.algorithms.base import Options
 
-Part = Literal["wide", "profile", "jump", "sweep", "trend", "switch", "least-squares", "rotation", "restarts"]
+Part = Literal[
+    "wide",
+    "profile",
+    "jump",
+    "sweep",
+    "trend",
+    "switch",
+    "least-squares",
+    "probe",
+    "rotation",
+    "bends",
+    "restarts",
+]
 
 
 class AutoOptions(Options):
@@ -18,7 +30,7 @@ class AutoOptions(Options):
         ge=2,
         le=10_000,
         description="Points in the initial Latin hypercube. By default about 1.5 for each parameter, "
-        "and at most a third of the budget.",
+        "and at most a third of the budget; with residuals, at most 8.",
     )
     without: tuple[Part, ...] = Field(
         default=(),

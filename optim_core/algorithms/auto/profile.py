@@ -9,6 +9,7 @@ from optim_core.algorithms.auto.limits import first_sound
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats
 
+#: The share of the long moves that the model chooses; the others are random.
 _SCREENED_SHARE = 0.5
 
 

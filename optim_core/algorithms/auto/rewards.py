@@ -5,7 +5,9 @@ import statistics
 
 from pydantic import BaseModel, ConfigDict
 
+#: The weight of the latest run in a proposer's reward.
 _SMOOTHING = 0.12
+#: The latest gains, whose median a new one is measured against.
 _GAINS_KEPT = 10
 
 

@@ -14,13 +14,18 @@ from optim_core.surrogates.kriging import Process, Targets, near_and_far
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
 from optim_core.surrogates.rbf import ArchiveRBF
 
-_POINTS_PER_INPUT = 9
-_MOST_POINTS = 260
+#: Trials that a model is fitted to: so many for each input, up to a limit, as the cost grows with their cube.
+_POINTS_PER_INPUT, _MOST_POINTS = 9, 260
+#: Pending and failed trials that a model counts as explored.
 _MOST_UNOBSERVED = 80
+#: Evaluations of the likelihood in one tuning of a metric.
 _TUNING_EVALUATIONS = 12
-_LOG_NUGGET = -10.0
-_MOVES_KEPT = 500
+#: Results between tunings, for each input.
 _RETUNE = 0.8
+#: The logarithm of the share of the variance that a new metric puts down to noise.
+_LOG_NUGGET = -10.0
+#: Moves of one parameter that `sweep` remembers.
+_MOVES_KEPT = 500
 
 
 class Memory(BaseModel):
@@ -44,15 +49,19 @@ class Model:
 
     process: Process
     encoding: Encoding
+    metric: Metric
+    #: Offsets from the centre times this are in length scales, as far as the scales are straight.
+    transform: Floats
     #: Of the training points from the centre, in length scales, in rising order.
     distances: Floats
 
     def predict(self, points: Floats, caution: float = 0.0) -> Floats:
-        return self.process.predict(self.encoding.inputs(points), caution)
+        return self.process.predict(self.metric.bent(self.encoding.inputs(points)), caution)
 
     def predict_with_gradient(self, point: Floats, caution: float = 0.0) -> tuple[Floats, Floats]:
-        values, gradients = self.process.predict_with_gradient(self.encoding.inputs(point), caution)
-        return values, gradients[:, : len(point)]
+        inputs = self.encoding.inputs(point)
+        values, gradients = self.process.predict_with_gradient(self.metric.bent(inputs), caution)
+        return values, (gradients * self.metric.slopes(inputs))[:, : len(point)]
 
 
 @dataclass(frozen=True)
@@ -69,6 +78,7 @@ class Situation:
     may_rotate: bool = True
     #: From 0 to 1: how far to keep from where runs have failed.
     wariness: float = 0.5
+    may_bend: bool = True
 
     @property
     def archive(self) -> Archive:
@@ -86,9 +96,9 @@ class Situation:
 
     def nearest(self, name: str, trials: Ids, count: int, spread: int = 0) -> Ids:
         """The trials nearest the centre in a model's metric, then `spread` more from all the way out."""
-        offsets = self.encoding.inputs(self.archive.points[trials]) - self.encoding.inputs(self.point)
-        if name in self.memory.metrics:
-            offsets = offsets @ self.memory.metrics[name].matrix()
+        inputs, centre = self.encoding.inputs(self.archive.points[trials]), self.encoding.inputs(self.point)
+        metric = self.memory.metrics.get(name)
+        offsets = (metric.bent(inputs) - metric.bent(centre)) @ metric.matrix() if metric else inputs - centre
         return trials[near_and_far(offsets, count, spread)]
 
     def fit(
@@ -98,6 +108,7 @@ class Situation:
         targets: Targets,
         *,
         rotate: bool = False,
+        bend: bool = False,
         avoid: Ids | None = None,
         shortening: float = 1.0,
     ) -> Model:
@@ -106,17 +117,18 @@ class Situation:
         Its length scales are the likeliest ones divided by `shortening`.
         """
         inputs = self.encoding.inputs(self.archive.points[trials])
-        metric = self._metric(name, inputs, targets, rotate)
-        transform = shortening * metric.transform(inputs)
-        distances = np.sort(np.linalg.norm((inputs - inputs[0]) @ transform, axis=1))
+        metric = self._metric(name, inputs, targets, rotate, bend)
+        transform, bent = shortening * metric.transform(inputs), metric.bent(inputs)
+        local = metric.slopes(inputs[0])[:, None] * transform
+        distances = np.sort(np.linalg.norm((bent - bent[0]) @ transform, axis=1))
         unobserved = None
         if avoid is not None and len(avoid):
-            unobserved = self.encoding.inputs(
-                self.archive.points[self.nearest(name, avoid, _MOST_UNOBSERVED)]
-            )
-        return Model(Process(inputs, targets, transform, metric.nugget, unobserved), self.encoding, distances)
+            points = self.archive.points[self.nearest(name, avoid, _MOST_UNOBSERVED)]
+            unobserved = metric.bent(self.encoding.inputs(points))
+        process = Process(bent, targets, transform, metric.nugget, unobserved)
+        return Model(process, self.encoding, metric, local, distances)
 
-    def _metric(self, name: str, inputs: Floats, targets: Targets, rotate: bool) -> Metric:
+    def _metric(self, name: str, inputs: Floats, targets: Targets, rotate: bool, bend: bool) -> Metric:
         """Tuned a little further whenever enough results have come in, and at length the first time."""
         memory, size, now = self.memory, self.encoding.size, self.archive.n_results
         is_new = name not in memory.metrics
@@ -131,6 +143,7 @@ class Situation:
                 targets,
                 rotate=rotate and self.may_rotate and 1 < size <= MOST_ROTATED,
                 evaluations=_TUNING_EVALUATIONS * (2 if is_new else 1),
+                bend=bend and self.may_bend,
             )
             memory.tuned_at[name] = now
         return memory.metrics[name]

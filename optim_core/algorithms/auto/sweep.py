@@ -10,7 +10,9 @@ from optim_core.algorithms.auto.moves import moved
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats
 
-_HOPED_GAIN = 0.2  # of the median loss along the line
+#: How far below the best value a gap should reach, as a share of the median loss along the line.
+_HOPED_GAIN = 0.2
+#: A gap narrower than this share of the range is not split.
 _NARROWEST = 0.01
 
 

@@ -8,6 +8,7 @@ from optim_core.algorithms.auto.moves import discrete_neighbours
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats
 
+#: Changes that the model chooses from. With many it would always pick the same.
 _CANDIDATES = 6
 
 

@@ -6,8 +6,10 @@ from optim_core.algorithms.auto.limits import first_sound
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.arrays import Floats, Ids, squared_distances
 
+#: Trials that the bowl is fitted to, at most.
 _MOST_POINTS = 600
-_SEPARATION = 0.3  # of the step's length
+#: The least distance from a pending point, as a share of the step's length.
+_SEPARATION = 0.3
 
 
 def propose(situation: Situation) -> Floats | None:

@@ -14,13 +14,19 @@ from optim_core.algorithms.auto.moves import discrete_neighbours
 from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.arrays import Floats, Ids
 
+#: Factors on the radius, one of which is drawn for each step.
 _RADII = (0.5, 1.2, 2.5)
+#: Random points of the region, the best of which starts the solver.
 _CANDIDATES = 30
-_MOST_FREE = 40  # the solver's cost grows with the cube of this
-_ITERATIONS = 15
-_TOLERANCE = 1e-4
-_PENALTY = 100.0  # for a typical step's length beyond a limit
+#: Parameters that one step of the solver moves. Its cost grows with the cube of this.
+_MOST_FREE = 40
+#: The solver stops after so many iterations, or at a gain of this share of a typical step's.
+_ITERATIONS, _TOLERANCE = 15, 1e-4
+#: The price of a typical step's length beyond a limit.
+_PENALTY = 100.0
+#: How far inside a limit a step aims, in typical steps.
 _MARGIN = 1e-3
+#: A coordinate this near a bound is put on it.
 _ON_BOUND = 1e-10
 # A model that thinks little of a parameter would throw it onto a bound, where others often stop mattering.
 # So a step moves it this far at most, and half of the way to a bound unless that is already near.
@@ -39,6 +45,12 @@ class Acquisition(Protocol):
 def typical_change(values: Floats, dimension: int) -> float:
     """Between the centre, whose value is the first, and its nearest neighbours."""
     return float(np.median(np.abs(values[: 2 * dimension + 1] - values[0])) or np.ptp(values) or 1.0)
+
+
+def longest_moves(point: Floats) -> Floats:
+    """How far one step may lower each coordinate, and in a second row how far it may raise it."""
+    room = np.array([point, 1.0 - point])
+    return np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, _NEAR_BOUND)), _LONGEST_MOVE)
 
 
 @dataclass(frozen=True)
@@ -64,7 +76,7 @@ class TrustRegion:
             return None
         radius = distances[int(rank * len(distances))] * situation.search.rng.choice(_RADII)
         stride = min(radius, distances[min(len(situation.point), len(distances)) - 1])
-        return cls(situation, model.process.transform, radius, stride, acquisition, Limits(situation))
+        return cls(situation, model.transform, radius, stride, acquisition, Limits(situation))
 
     def best_point(self) -> Floats:
         """Integers are first relaxed, then rounded in several ways; the floats then make up for that."""
@@ -158,8 +170,7 @@ class _Program:
         self._price = np.append(np.zeros(len(directions)), _PENALTY if region.limits else 0.0)
         # Only the faces of the box that the region reaches.
         rates = np.linalg.norm(directions, axis=0)
-        room = np.array([origin, 1.0 - origin])
-        below, above = np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, _NEAR_BOUND)), _LONGEST_MOVE)
+        below, above = longest_moves(origin)
         low, high = below < self._radius * rates, above < self._radius * rates
         normals = self._directions.T / np.maximum(rates, 1e-300)[:, None]
         self._faces = np.vstack([normals[low], -normals[high], np.eye(len(self._price))[-1]])

@@ -86,7 +86,11 @@ def test_warped_constraints_keep_their_sign():
 def test_named_choices_are_equally_far_apart_and_sizes_keep_their_order():
     space = SearchSpace([Parameter(name="a", values=("x", "y", "z")), Parameter(name="b", values=(1, 5, 9))])
     encoding = Encoding(space)
-    named = encoding.inputs(np.array([space.encode({"a": value, "b": 1}) for value in "xyz"]))
-    sized = encoding.inputs(np.array([space.encode({"a": "x", "b": value}) for value in (1, 5, 9)]))
+    named = encoding.inputs(
+        np.array([space.to_points(space.numbers_of({"a": value, "b": 1})) for value in "xyz"])
+    )
+    sized = encoding.inputs(
+        np.array([space.to_points(space.numbers_of({"a": "x", "b": value})) for value in (1, 5, 9)])
+    )
     assert np.linalg.norm(named[2] - named[0]) == pytest.approx(np.linalg.norm(named[1] - named[0]))
     assert np.linalg.norm(sized[2] - sized[0]) == pytest.approx(2 * np.linalg.norm(sized[1] - sized[0]))

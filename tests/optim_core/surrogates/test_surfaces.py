@@ -28,11 +28,9 @@ def test_the_growing_rbf_is_scipys(smoothing):
     assert system.fit(hill(POINTS)).predict(ELSEWHERE) == pytest.approx(expected, abs=1e-7)
 
 
-def test_the_rbf_interpolates_and_knows_its_gradient_and_distances():
+def test_the_rbf_interpolates_and_knows_its_distances():
     surface = CubicRBF.fit(POINTS, hill(POINTS))
     assert surface.predict(POINTS) == pytest.approx(hill(POINTS), abs=1e-7)
-    numerical = approx_fprime(ELSEWHERE[0], lambda point: surface.predict(point[None])[0])
-    assert surface.gradient(ELSEWHERE[0]) == pytest.approx(numerical, abs=1e-4)
     nearest = np.linalg.norm(ELSEWHERE[:, None] - POINTS, axis=2).min(axis=1)
     assert surface.predict_with_distance(ELSEWHERE)[1] == pytest.approx(nearest)
 
