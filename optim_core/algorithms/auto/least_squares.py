@@ -151,3 +151,6 @@ def _compressed(vectors: list[Singles]) -> Floats:
     rows = np.linalg.cholesky(unit_gram) * (lengths / lengths.max())[:, None]
     rows[1:] += rows[0]
     return rows
+
+
+_Norm = Norm  # until front/shim.py goes
