@@ -5,6 +5,7 @@ from fastapi import APIRouter, Request, Response
 from app.api.archive import CsvStream
 from app.api.context import service_of
 from app.api.downloads import attachment, download, json_pieces
+from app.api.openapi import refusals
 from app.api.replies import JsonReply
 from app.api.sessions import SessionName
 from app.service.export import Export
@@ -26,7 +27,7 @@ async def get_band(request: Request, name: SessionName) -> Response:
     )
 
 
-@router.get("/sessions/{name}/posterior", response_model=posterior.Posterior)
+@router.get("/sessions/{name}/posterior", response_model=posterior.Posterior, responses=refusals(409))
 async def get_posterior(request: Request, name: SessionName) -> Response:
     """Samples and intervals of the parameters, and whether they have settled. For `posterior` sessions.
 
@@ -51,7 +52,9 @@ async def get_importance(request: Request, name: SessionName) -> Response:
     )
 
 
-@router.get("/sessions/{name}/members.csv", response_class=CsvStream, status_code=200)
+@router.get(
+    "/sessions/{name}/members.csv", response_class=CsvStream, status_code=200, responses=refusals(409)
+)
 async def export_members(request: Request, name: SessionName) -> Response:
     """The trials that together stand for a posterior, with the columns of `trials.csv`."""
     service = service_of(request)

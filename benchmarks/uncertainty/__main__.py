@@ -113,7 +113,7 @@ def importance(some: Sequence[Case], seeds: range) -> None:
         "Right leader",
         "Fixable",
         "Wrongly",
-        "Sharpness within a fifth",
+        "Sharpness within its margin",
     )
     for algorithm, with_residuals in [
         ("screening", True),
@@ -132,7 +132,7 @@ def importance(some: Sequence[Case], seeds: range) -> None:
             len(runs),
             *indices,
             *fixable,
-            share(column(runs, "sharpness error") <= 0.2),
+            share(column(runs, "sharpness error") <= column(runs, "margin")),
         )
 
 

@@ -50,9 +50,10 @@ def importance(case: Case, seed: int, algorithm: str, *, with_residuals: bool) -
         figures["wrongly fixable"] = int((truth[list(found.could_fix)] > _MATTERS).sum())
     space = SearchSpace([Parameter(name=f"x{place}", low=0, high=1) for place in range(case.dimension)])
     best = int(values.argmin())
-    if (changes := estimate_sharpness(space, points, values, best, residuals)) is not None:
-        true_changes = _changes(case, moves(space, points[best]), values[best])
-        figures["sharpness error"] = float(np.abs(changes - true_changes).max() / true_changes.max())
+    if (sharp := estimate_sharpness(space, points, values, best, residuals)) is not None:
+        true_changes = _changes(case, moves(space, points[best], sharp.move), values[best])
+        figures["sharpness error"] = float(np.abs(sharp.changes - true_changes).max() / true_changes.max())
+        figures["margin"] = sharp.margin
     return figures
 
 

@@ -1,6 +1,7 @@
 """How sharply the value worsens around the best point, which is what a search's runs can tell."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,56 +11,77 @@ from optim_core.surrogates.kriging import Process, Targets
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
 from optim_core.uncertainty.emulator import Emulator, Residuals, drawn_in, spread_out, value_link
 
-#: How far each parameter is moved, as a share of its range.
-MOVE = 0.05
+#: How far each parameter is moved, as a share of its range: the one that the runs bear best.
+MOVES = (0.05, 0.02, 0.01)
 
-_TWIN_DISTANCE = 0.01
+_TWIN_DISTANCE = 0.2  # of the move
 _MOST_CANDIDATES = 600
-# The largest standard deviation allowed, as a share of the largest effect.
-_MOST_DOUBT_OF_SERIES, _MOST_DOUBT_OF_VALUES = 0.2, 0.15
+# From a process's standard deviation to a margin. One of values alone is too sure of itself.
+_SERIES_FACTOR, _VALUES_FACTOR = 1.3, 3.0
+_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.6
 _MOST_PARAMETERS = 100
 
 #: Gives the values at some points, and their standard deviations.
 Predictor = Callable[[Floats], tuple[Floats, Floats]]
 
 
+class Sharpness(NamedTuple):
+    move: float
+    #: By parameter, how much the value changes when it alone moves: the mean of a move up and one down.
+    changes: Floats
+    #: How far they may be off, as a share of the largest.
+    margin: float
+
+
 def estimate_sharpness(
     space: SearchSpace, points: Floats, values: Floats, best: int, residuals: Residuals | None = None
-) -> Floats | None:
-    """By parameter, how much the value changes when it alone moves: the mean of a move up and one down.
+) -> Sharpness | None:
+    """`best` is a row. Lower values are better, and NaN is a failure. None if the runs cannot tell."""
+    if space.dimension > _MOST_PARAMETERS or not np.isfinite(values[best]):
+        return None
+    found = []
+    for move in MOVES:
+        rows = _nearby(points, np.flatnonzero(np.isfinite(values)), best, move)
+        moved, vectors = moves(space, points[best], move), residuals(rows) if residuals else None
+        if estimate := _changes(points[rows], values[rows], vectors, moved):
+            found.append(Sharpness(move, *estimate))
+            if found[-1].margin == _LEAST_MARGIN:
+                break
+    return min(found, key=lambda each: each.margin, default=None)
 
-    `best` is a row. Lower values are better, and NaN is a failure. None if the runs cannot tell.
-    """
-    dimension = space.dimension
-    if dimension > _MOST_PARAMETERS or not np.isfinite(values[best]):
+
+def _changes(
+    points: Floats, values: Floats, vectors: Floats | None, moved: Floats
+) -> tuple[Floats, float] | None:
+    count, dimension = points.shape
+    size = float(np.abs(values).max()) or 1.0
+    values = values / size
+    if count < 2 * dimension + 2 or not np.ptp(values):
         return None
-    rows = _nearby(points, np.flatnonzero(np.isfinite(values)), best)
-    size = float(np.abs(values[rows]).max()) or 1.0
-    points, values = points[rows], values[rows] / size
-    if len(rows) < 2 * dimension + 2 or not np.ptp(values):
-        return None
-    vectors = residuals(rows) if residuals else None
     if vectors is not None and (link := value_link(vectors, values)):
-        predict, most_doubt = _from_series(points, vectors, link), _MOST_DOUBT_OF_SERIES
+        predict, factor = _from_series(points, vectors, link), _SERIES_FACTOR
     else:
-        predict, most_doubt = _from_values(points, values), _MOST_DOUBT_OF_VALUES
-    means, deviations = predict(moves(space, points[0]))
-    changes = np.abs(means - values[0]).reshape(2, dimension).mean(axis=0)
-    doubt = deviations.reshape(2, dimension).mean(axis=0).max()
-    return size * changes if doubt < most_doubt * changes.max() else None
+        predict, factor = _from_values(points, values), _VALUES_FACTOR
+    means, deviations = predict(moved)
+    # From the predicted value, since the best of noisy runs is a lucky one.
+    changes = np.abs(means - predict(points[:1])[0]).reshape(2, dimension).mean(axis=0)
+    margin = (
+        factor * float(deviations.reshape(2, dimension).mean(axis=0).max()) / (float(changes.max()) or 1e-300)
+    )
+    return (size * changes, max(margin, _LEAST_MARGIN)) if margin < _MOST_MARGIN and changes.any() else None
 
 
-def _nearby(points: Floats, rows: Ids, best: int) -> Ids:
+def _nearby(points: Floats, rows: Ids, best: int, move: float) -> Ids:
     """The rows worth learning from, the best first."""
     distances = np.linalg.norm(points - points[best], axis=1)
     rows = np.append(best, rows[rows != best])
-    rows = rows[spread_out(points[rows], _MOST_CANDIDATES, _TWIN_DISTANCE)]
+    rows = rows[spread_out(points[rows], _MOST_CANDIDATES, _TWIN_DISTANCE * move)]
     return rows[np.argsort(distances[rows], kind="stable")][: min(8 * points.shape[1] + 20, 300)]
 
 
-def moves(space: SearchSpace, best: Floats) -> Floats:
+def moves(space: SearchSpace, best: Floats, move: float) -> Floats:
     """Each parameter up, and then each down. At a bound both moves go inward."""
-    steps = np.maximum(MOVE, space.cell_widths(space.to_numbers(best))) * np.array([[1.0], [-1.0]])
+    steps = np.maximum(move, space.cell_widths(space.to_numbers(best))) * np.array([[1.0], [-1.0]])
     steps = np.where((best + steps < 0) | (best + steps > 1), -steps, steps)
     return space.snap((best + steps[:, :, None] * np.eye(len(best))).reshape(-1, len(best)))
 

@@ -5,7 +5,7 @@ from optim_core import minimize
 from optim_core.importance import MIN_POINTS, MIN_SKILL, estimate_importance
 from optim_core.parameters import Parameter
 from optim_core.space import SearchSpace
-from optim_core.uncertainty.sharpness import MOVE, estimate_sharpness
+from optim_core.uncertainty.sharpness import estimate_sharpness
 
 
 def ishigami(points):
@@ -32,9 +32,8 @@ def test_a_search_cannot_tell_the_shares_over_the_box_but_tells_the_sharpness_at
     found = estimate_importance(points, values)
     assert (found.withheld, found.total) == ("too-few-trials", None)
     space = SearchSpace([Parameter(name=name, low=0, high=1) for name in "abcd"])
-    assert estimate_sharpness(space, points, values, values.argmin()) == pytest.approx(
-        weights * MOVE**2, abs=0.003
-    )
+    move, changes, margin = estimate_sharpness(space, points, values, values.argmin())
+    assert changes / move**2 == pytest.approx(weights, abs=6 * margin)
     assert estimate_sharpness(space, points, np.random.default_rng(0).random(150), 149) is None
 
 

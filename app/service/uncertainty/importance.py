@@ -42,6 +42,7 @@ class Sharpness(TypedDict):
 
     trial: int
     move: Annotated[float, Field(description="As a share of the parameter's range; at least one step.")]
+    margin: Annotated[float, Field(description="How far they may be off, as a share of the largest.")]
     parameters: list[Worsening]
 
 
@@ -154,9 +155,10 @@ def _around(
     found = sharpness.estimate_sharpness(space, points, values, int(np.argmax(ids == trial)), residuals)
     if found is None:
         return None
-    worsenings = zip(space.names, found.tolist(), strict=True)
+    worsenings = zip(space.names, found.changes.tolist(), strict=True)
     return {
         "trial": trial,
-        "move": sharpness.MOVE,
+        "move": found.move,
+        "margin": found.margin,
         "parameters": [{"name": name, "worsening": each} for name, each in worsenings],
     }

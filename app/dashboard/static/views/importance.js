@@ -39,7 +39,7 @@ function aroundTheBest(sharpness) {
     table([NAME_COLUMN, { title: "Sharpness around the best point", class: "wide", cell: bar }], effects),
     note(
       h("strong", "Sharpness "),
-      `is how much the value changes when one parameter moves ${percent(sharpness.move)} of its range away from trial ${sharpness.trial}, and the others stay. It is estimated from the runs nearby, so read it to within a fifth of the longest bar. It says nothing of the rest of the box.`,
+      `is how much the value changes when one parameter moves ${percent(sharpness.move)} of its range away from trial ${sharpness.trial}, and the others stay. It is estimated from the runs nearby, so read it to within ${percent(sharpness.margin)} of the longest bar. It says nothing of the rest of the box.`,
     ),
   );
 }

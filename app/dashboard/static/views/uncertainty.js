@@ -156,7 +156,7 @@ function basisCard({ error_models: models, checks }) {
   ];
   const columns = [
     { title: "Check", class: "prose", cell: ([what]) => what },
-    { title: "Found", class: "number", cell: ([, found]) => number(found, 2) },
+    { title: "Found", class: "number", cell: ([, found]) => number(found, 3) },
     { title: "Allowed", class: "number", cell: ([, , most]) => number(most, 2) },
   ];
   const { batches } = checks;
