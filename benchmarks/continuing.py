@@ -65,17 +65,21 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, required=True, help="the folder with catchments/ and ostrich/")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--raven-seeds", type=int, default=3, help="its models take far longer")
     arguments = parser.parse_args()
     os.environ[DATA_VARIABLE] = str(arguments.data)
     cells = {name: Cell(name, "continuing", MORE_RUNS) for name in CALIBRATIONS}
-    for seed in range(1, arguments.seeds + 1):
+    seeds = {name: arguments.seeds if name.startswith("hbv") else arguments.raven_seeds for name in cells}
+    for seed in range(1, max(seeds.values()) + 1):
         for name, cell in cells.items():
-            if not cell.path(seed).exists():
+            if seed <= seeds[name] and not cell.path(seed).exists():
                 cell.store(seed, measure(name, seed))
     print("| Calibration | NSE runs, scored anew | and 30 more | 150 from cold | As good or better |")
     print("|---|---|---|---|---|")
     for name, cell in cells.items():
-        found = [outcome.details for outcome in cell.outcomes()[: arguments.seeds]]
+        found = [outcome.details for outcome in cell.outcomes()[: seeds[name]]]
+        if not found:
+            continue
         medians = [f"{np.median([each[way] for each in found]):.3f}" for way in found[0]]
         n_as_good = sum(each["continued"] >= each["cold"] - _TIE for each in found)
         print(f"| {name} | {' | '.join(medians)} | {n_as_good} of {len(found)} |")
