@@ -6,7 +6,7 @@ import random
 import httpx
 import schemathesis
 
-from tests.support.fuzzing.sessions import IDLE, PARAMETERS, POINT, WORKED
+from tests.support.fuzzing.sessions import IDLE, PARAMETERS, POINT, POSTERIOR, WORKED
 
 _STEERED_SHARE = 0.8
 _chance = random.Random(1)
@@ -26,8 +26,16 @@ def _steer_address(case):
         path["name"] = (
             _new_session() if case.method in ("PATCH", "DELETE") else _chance.choice([*WORKED, IDLE])
         )
-    if isinstance(path.get("trial"), int):
-        path["trial"] %= 20
+        if case.path.endswith(("/posterior", "/members.csv")):
+            path["name"] = POSTERIOR
+        elif case.path.endswith(("/front", "/trade-off")):
+            path["name"] = "trade-off"
+    for key in ("trial", "trial_id"):
+        if isinstance(path.get(key), int):
+            path[key] %= 20
+    if isinstance(case.query, dict) and _chance.random() < _STEERED_SHARE:
+        known = {"series": "outlet", "objective": "kge", "against": _chance.randint(1, 15)}
+        case.query.update({key: known[key] for key in case.query.keys() & known.keys()})
     if case.path == "/convergence" and isinstance(case.query, dict):
         case.query["session"] = [*WORKED, IDLE]
 
@@ -51,6 +59,9 @@ def _steer_body(case, body):
         body.update(name=f"fuzzed-{_chance.getrandbits(40)}", linear_constraints=[])
         if _chance.random() < _STEERED_SHARE:
             body["parameters"] = PARAMETERS
+    elif isinstance(body.get("session"), dict) and _chance.random() < _STEERED_SHARE:
+        name = f"fuzzed-{_chance.getrandbits(40)}"
+        body["session"] = {"name": name, "budget": 20, "parameters": PARAMETERS, "continues": "plain"}
     elif isinstance(body.get("trials"), list):
         for row in body["trials"]:
             if isinstance(row, dict):
@@ -64,7 +75,7 @@ def before_call(context, case, kwargs):
     if isinstance(body.get("wait"), int | float) and 0 < body["wait"] <= 300:
         body["wait"] = 0.01
     # Schemathesis learns the real names from replies, and would delete those sessions.
-    is_known = (case.path_parameters or {}).get("name") in [*WORKED, IDLE]
+    is_known = (case.path_parameters or {}).get("name") in [*WORKED, IDLE, POSTERIOR]
     if is_known or _chance.random() < _STEERED_SHARE:
         _steer_address(case)
         _steer_body(case, body)
