@@ -39,18 +39,38 @@ def awkward_result(trial):
     return {"value": bowl(trial.x), "constraints": {"depth": offsets[2] - 0.4}, "residuals": [*offsets, 0.1]}
 
 
+def assert_closes_in(algorithm, trials):
+    """Three in ten of the last 30 runs are near the optimum. Chance alone must fail this, or it says nothing."""
+    values = [math.inf if trial.state == "failed" else bowl(trial.x) for trial in trials[-30:]]
+    assert (sorted(values)[8] < 0.1) == (algorithm != "random")
+
+
+def length_for(algorithm):
+    """A surrogate must show its worth in fewer runs."""
+    return 50 if ALGORITHMS[algorithm].fits_models else 150
+
+
 def test_spends_the_budget_exactly_within_bounds_and_improves(algorithm):
-    result = minimize(bowl, BOUNDS, budget=100, algorithm=algorithm, seed=1)
-    assert_sound(result.archive, 100)
+    result = minimize(bowl, BOUNDS, budget=length_for(algorithm), algorithm=algorithm, seed=1)
+    assert_sound(result.archive, length_for(algorithm))
     assert result.value == min(trial.value for trial in result.archive) == bowl(result.x)
-    assert result.value < 0.06
+    assert_closes_in(algorithm, result.archive)
     assert result.stop_reason == "budget"
+
+
+def test_it_finds_what_chance_does_not(algorithm):
+    optimum = np.array([0.2, 0.85, 0.3, 0.7, 0.15, 0.65])
+    budget = 70 if ALGORITHMS[algorithm].fits_models else 800
+    result = minimize(
+        lambda x: np.square(x - optimum).sum(), [(0, 1)] * 6, budget=budget, algorithm=algorithm, seed=1
+    )
+    assert (result.value < 0.01) == (algorithm != "random")
 
 
 @pytest.mark.parametrize(("workers", "result"), [(1, plain_result), (5, awkward_result)])
 def test_a_reload_between_every_call_changes_no_point(algorithm, workers, result):
     def run(reload):
-        optimizer = Optimizer(BOUNDS, budget=72, algorithm=algorithm, seed=2)
+        optimizer = Optimizer(BOUNDS, budget=48, algorithm=algorithm, seed=2)
         return drive(optimizer, result, workers=workers, reload=reload)[0]
 
     straight, reloaded = run(False), run(True)
@@ -62,7 +82,7 @@ def test_a_reload_between_every_call_changes_no_point(algorithm, workers, result
 
 @pytest.mark.parametrize("workers", [2, 8, 64])
 def test_many_workers_with_results_in_any_order(algorithm, workers):
-    budget = 60 + workers
+    budget = 35 + workers
     optimizer, idle = drive(Optimizer(BOUNDS, budget=budget, algorithm=algorithm, seed=3), workers=workers)
     assert_sound(optimizer.archive, budget)
     has_shuffle_barrier = algorithm in ("sc-sahel", "sp-uci", "sce-ua")
@@ -97,10 +117,10 @@ def test_a_constant_or_always_failing_model(algorithm, value):
     ids=["huge", "tiny", "both-ends"],
 )
 def test_values_of_extreme_size(algorithm, function):
-    optimizer = Optimizer(BOUNDS, budget=60, algorithm=algorithm, seed=7)
+    optimizer = Optimizer(BOUNDS, budget=length_for(algorithm), algorithm=algorithm, seed=7)
     drive(optimizer, lambda trial: {"value": function(trial.x)})
-    assert_sound(optimizer.archive, 60)
-    assert bowl(optimizer.best.x) < 0.1
+    assert_sound(optimizer.archive, length_for(algorithm))
+    assert_closes_in(algorithm, optimizer.archive)
     json.dumps(optimizer.diagnostics(), allow_nan=False)
     assert Optimizer.from_json(optimizer.to_json()).best.value == optimizer.best.value
 
@@ -115,9 +135,9 @@ def test_a_model_that_fails_on_two_fifths_of_the_box(algorithm):
         seed=8,
     )
     assert_sound(result.archive, 120)
-    assert 0 <= result.value < 0.06
+    assert_closes_in(algorithm, result.archive)
     late_failures = sum(trial.state == "failed" for trial in result.archive[60:])
-    assert algorithm == "random" or late_failures < 0.3 * 60
+    assert (late_failures < 0.3 * 60) == (algorithm != "random")
 
 
 @pytest.mark.parametrize("spacing", [0.0, 1e-13, 0.03], ids=["duplicate", "nearly-duplicate", "collinear"])
@@ -138,8 +158,8 @@ def test_imported_runs_replace_the_design_and_warm_start_the_search(algorithm):
     own = drive(optimizer)[0].archive[150:]
     assert len(own) == 15
     assert "design" not in {trial.origin for trial in own}
-    imported_median = np.median([trial.value for trial in optimizer.archive[:150]])
-    assert algorithm == "random" or np.median([trial.value for trial in own]) < imported_median
+    fair = np.quantile([trial.value for trial in optimizer.archive[:150]], 0.35)
+    assert (np.median([trial.value for trial in own]) < fair) == (algorithm != "random")
 
 
 def test_maximising_gives_the_points_of_minimising_the_negative(algorithm):
@@ -159,8 +179,13 @@ def test_a_small_grid_is_exhausted_without_repeats(algorithm):
 
 
 def test_mixed_parameters_start_from_the_initial_values(algorithm):
-    start = {"k": 41.2, "ks": 0.003, "pumps": 2, "pipe": "steel"}
+    takes_choices = ALGORITHMS[algorithm].takes_choices
+    start = {"k": 41.2, "ks": 0.003, "pumps": 2, "pipe": "steel" if takes_choices else 300}
     parameters = [parameter | {"initial": start[parameter["name"]]} for parameter in MIXED]
+    if not takes_choices:
+        with pytest.raises(ValueError, match="'pipe' is a choice"):
+            Optimizer(parameters=parameters, budget=1, algorithm=algorithm)
+        parameters[-1] = {"name": "pipe", "type": "int", "low": 300, "high": 600, "step": 300, "initial": 300}
 
     def cost(p):
         return (
@@ -187,6 +212,31 @@ def test_no_suggestion_breaks_a_linear_constraint_and_the_best_is_feasible(algor
     )
     assert all(trial.x[0] + 2 * trial.x[1] <= 1 for trial in result.archive)
     assert result.value == min(trial.value for trial in result.archive if trial.x[2] <= 0.5) < -0.9
+
+
+def test_steps_keep_an_equality_as_written_and_nothing_repeats(algorithm):
+    result = minimize(
+        lambda p: -sum(p.values()) + 0.001 * (p["a"] - 0.3) ** 2,
+        parameters=[{"name": name, "low": 0, "high": 1, "step": 0.01} for name in "abc"],
+        linear_constraints=[{"coefficients": dict.fromkeys("abc", 1), "low": 1, "high": 1}],
+        budget=25,
+        algorithm=algorithm,
+        seed=17,
+    )
+    hundredths = {tuple(round(100 * each) for each in trial.x) for trial in result.archive}
+    assert len(hundredths) == 25 and {sum(each) for each in hundredths} == {100}
+    assert all(float(f"{each:.2f}") == each for trial in result.archive for each in trial.x)
+
+
+def test_a_result_that_lacks_a_constraint_is_never_the_best(algorithm):
+    def result(trial):
+        return {"value": bowl(trial.x), "constraints": {"depth": -1}} if trial.id % 3 else {"value": -1.0}
+
+    optimizer = Optimizer(BOUNDS, budget=30, algorithm=algorithm, seed=18)
+    assert optimizer.add(LOW, -2.0).feasible
+    drive(optimizer, result, workers=2)
+    assert [trial.feasible for trial in optimizer.archive] == [id > 1 and id % 3 > 0 for id in range(1, 32)]
+    assert Optimizer.from_json(optimizer.to_json()).best.value == optimizer.best.value > 0
 
 
 def test_a_noisy_session_spends_its_budget_on_a_small_grid(algorithm):

@@ -1,9 +1,13 @@
+import doctest
+import importlib
+import inspect
 import json
+import re
 
 import numpy as np
 import pytest
 
-from optim_core import Optimizer, StateError, minimize, vectors
+from optim_core import Optimizer, Result, StateError, minimize, vectors
 from optim_core.algorithms.random_search import RandomSearch
 from optim_core.surrogates.rbf import ArchiveRBF
 
@@ -79,6 +83,39 @@ def test_the_simplex_goes_on_without_its_rbf(algorithm, monkeypatch, caplog):
     result = minimize(lambda x: ((x - 0.2) ** 2).sum(), [(0, 1)] * 2, budget=60, algorithm=algorithm, seed=1)
     assert len(result.archive) == 60 and result.value < 0.01
     assert "goes on without it" in caplog.text
+
+
+@pytest.mark.parametrize("method", ["propose", "observe"])
+@pytest.mark.parametrize("error", [ValueError, IndexError, KeyError, AssertionError, MemoryError])
+def test_any_fault_in_an_algorithm_leaves_the_search_going(monkeypatch, caplog, method, error):
+    def broken(*arguments):
+        raise error
+
+    monkeypatch.setattr(RandomSearch, method, broken)
+    constraints = [{"coefficients": {"x0": 1, "x1": 1}, "high": 1}]
+    result = minimize(
+        np.sum, [(0, 1)] * 2, budget=9, algorithm="random", linear_constraints=constraints, seed=1
+    )
+    assert len({tuple(trial.x) for trial in result.archive if trial.x.sum() <= 1}) == 9
+    assert error.__name__ in caplog.text
+
+
+def test_a_fault_after_the_point_was_made_leaves_no_trial_waiting(optimizer, monkeypatch):
+    propose = RandomSearch.propose
+    monkeypatch.setattr(RandomSearch, "propose", lambda self: [][propose(self)])
+    assert [optimizer.ask().id, optimizer.ask().id] == [1, 2]
+
+
+@pytest.mark.parametrize("module", ["optimizer", "trial", "errors"])
+def test_the_docstrings_examples_run(module):
+    outcome = doctest.testmod(importlib.import_module(f"optim_core.{module}"))
+    assert outcome.attempted and not outcome.failed
+
+
+@pytest.mark.parametrize("public", [Optimizer, Optimizer.tell, minimize, Result])
+def test_the_docstrings_name_every_argument(public):
+    described = set(", ".join(re.findall(r"^ +([\w, ]+):", public.__doc__, re.MULTILINE)).split(", "))
+    assert set(inspect.signature(public).parameters) - {"self"} <= described
 
 
 def test_only_the_best_residuals_stay_in_memory(monkeypatch):
