@@ -103,15 +103,16 @@ def improvements(costs: Floats) -> Ids:
 def progress(costs: Floats) -> Floats:
     """After each row, the hypervolume of the front so far, as a share of the last front's.
 
-    That is the volume which the front beats, up to a point a little beyond the last front's worst values.
-    It is summed along rays from that point (Deng and Zhang 2019), which is right to about 0.005.
+    That is the volume which the front beats, up to a point a tenth beyond the last front's worst values. For
+    a narrow front to show the way to it, the median row stands in for the worst wherever it is worse.
+    The volume is summed along rays from that point (Deng and Zhang 2019), which is right to about 0.005.
     """
     shares, rows = np.zeros(len(costs)), improvements(costs)
     if not len(rows):
         return shares
     last = costs[rows][front(costs[rows])]
-    # A front of one point has no extent, so then the way to it sets the scale.
-    room = 1.0 + _REFERENCE_MARGIN - scaled(costs[rows], last if np.ptp(last, axis=0).all() else costs[rows])
+    middle = np.quantile(costs[_counted(costs)], 0.5, axis=0, method="higher")
+    room = 1.0 + _REFERENCE_MARGIN - scaled(costs[rows], np.vstack([last, np.maximum(middle, last[0])]))
     rays = directions(costs.shape[1], _RAYS)
     lengths = np.zeros(len(rays))
     for row, corner in zip(rows.tolist(), room, strict=True):

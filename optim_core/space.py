@@ -140,9 +140,6 @@ class SearchSpace:
                     values[place] = int(values[place])
         return dict(zip(self.names, values, strict=True))
 
-    def encode(self, parameters: Mapping[str, Any]) -> Floats:
-        return self.to_points(self.numbers_of(parameters))
-
     def check(self, parameters: Mapping[str, Any]) -> dict[str, Value]:
         """A user's point in the parameters' order and types, or a ValueError that names the cause."""
         known = set(self.names)

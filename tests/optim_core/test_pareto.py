@@ -49,6 +49,12 @@ def hypervolume(costs, reference):
     )
 
 
+def test_progress_shows_the_way_to_a_narrow_front():
+    costs = np.array([[9, 9], [7, 7], [5, 5], [3, 3], [1, 1.01], [1.01, 1], [1, 1]], dtype=float)
+    assert pareto.progress(costs)[[2, 3]] == pytest.approx([0, (0.1 / 1.1) ** 2], abs=1e-4)
+    assert pareto.progress(costs)[4] > 0.99
+
+
 @pytest.mark.parametrize("count", [2, 3, 4])
 def test_progress_is_the_share_of_the_last_hypervolume(count):
     costs = np.random.default_rng(0).dirichlet(np.ones(count), 9) * 10.0 ** np.arange(count)

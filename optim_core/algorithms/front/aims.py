@@ -19,7 +19,7 @@ _FIRST_TRIALS = 20
 #: A gap counts this much for each earlier aim within `_SAME_GAP` of its width.
 _DISCOUNT, _SAME_GAP = 0.5, 0.7
 #: An aim's softness: for an end, for the whole front at once, and for a gap as a share of its width.
-_SOFT_END, _SOFT_AHEAD, _SOFT_GAP = 0.1, 1.0, 0.3
+_SOFT_END, _SOFT_AHEAD, _SOFT_GAP = 0.1, 0.2, 0.3
 _NARROWEST_GAP = 1e-3
 
 #: A past aim: its trial, and the two trials that it was to lie between.

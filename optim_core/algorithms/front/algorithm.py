@@ -85,7 +85,7 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         if state.restart is not None and self.rng.random() < _RESTART_SHARE:
             return self.search.submit(self._restart_point(state.restart, standing), RESTART)
         move, (kind, aim) = self._drawn_move(), self._drawn_aim(standing)
-        if kind == "ahead" and move in ("scout", "probe"):
+        if kind == "ahead" and move == "probe":
             move = None
         situation = self._situation(state.memory, standing.nearest(aim), archive.completed)
         if (point := self._point(move, aim, situation, standing)) is None:
@@ -150,7 +150,6 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         return region.reaching(start).with_best_floats(start, held=start != situation.point)
 
     def _situation(self, memory: Memory, centre: int, trials: Ids) -> Situation:
-        may_rotate = "rotation" not in self.options.without
         return Situation(
             self.search,
             self._encoding,
@@ -158,8 +157,9 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
             self._surface,
             centre,
             trials,
-            may_rotate,
-            self.state.wariness,
+            may_rotate="rotation" not in self.options.without,
+            may_bend="bends" not in self.options.without,
+            wariness=self.state.wariness,
         )
 
     def _review_restart(self, standing: Standing) -> None:

@@ -5,10 +5,10 @@ from typing import Self
 
 import numpy as np
 
+from optim_core.algorithms.auto import least_squares, local
 from optim_core.algorithms.auto.limits import Limits
 from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.algorithms.auto.trust_region import Acquisition, TrustRegion, typical_change
-from optim_core.algorithms.front import shim
 from optim_core.algorithms.front.aims import Aim
 from optim_core.arrays import Floats
 from optim_core.surrogates.warps import warped_values
@@ -17,10 +17,11 @@ from optim_core.surrogates.warps import warped_values
 _KNOTS, _LEAST_RISE = 16, 1e-4
 #: The value models' length scales are the likeliest ones divided by this.
 _SHORTENING = 1.3
+_BEND = True
 #: A model of residuals is so much surer that it needs only this share of the optimism.
 _RESIDUAL_OPTIMISM = 0.3
 #: Residuals are used if their sum of squares puts this share of recent pairs of trials in the right order.
-_LEAST_AGREEMENT, _COMPARED = 0.97, 30
+_LEAST_AGREEMENT = 0.97
 #: The region reaches this share of the models' trials, times one of `_RADII`.
 _RANK, _RESIDUAL_RANK, _WIDE_RANK = 0.3, 0.1, 0.6
 _RADII = (0.5, 1.2, 2.5)
@@ -66,9 +67,9 @@ def _from_values(situation: Situation, costs: Floats, place: int, optimism: floa
     if np.ptp(costs[trials]) == 0:
         return None
     targets, avoid = warped_values(costs[trials]), situation.without_values()
-    model = situation.fit(name, trials, targets, rotate=True, avoid=avoid, shortening=_SHORTENING)
+    model = situation.fit(name, trials, targets, rotate=True, bend=_BEND, avoid=avoid, shortening=_SHORTENING)
     curve = _Curve.through(model.process.values[:, 0], costs[trials])
-    return curve and _Forecast(model, shim.LowerBound(model, optimism, 0.0, 1.0), curve, False)
+    return curve and _Forecast(model, local.LowerBound(model, optimism, 0.0, 1.0), curve, False)
 
 
 def _from_residuals(situation: Situation, costs: Floats, place: int, optimism: float) -> _Forecast | None:
@@ -78,15 +79,17 @@ def _from_residuals(situation: Situation, costs: Floats, place: int, optimism: f
     if centre not in vectors:
         return None
     if (
-        shim.agreement(vectors, archive.costs[:, place], archive.finished[-_COMPARED:], centre)
+        least_squares.agreement(
+            vectors, archive.costs[:, place], archive.finished[-least_squares.COMPARED :], centre
+        )
         < _LEAST_AGREEMENT
     ):
         return None
-    if (found := shim.fitted(situation, f"residuals {place}", vectors)) is None:
+    if (found := least_squares.fitted(situation, f"residuals {place}", vectors)) is None:
         return None
     trials, norms, model = found
     curve = _Curve.through(norms, costs[trials])
-    bound = shim.Norm(model, _RESIDUAL_OPTIMISM * optimism, 0.0, 1.0)
+    bound = least_squares.Norm(model, _RESIDUAL_OPTIMISM * optimism, 0.0, 1.0)
     return curve and _Forecast(model, bound, curve, True)
 
 
@@ -124,7 +127,7 @@ class Forecasts:
         """By parameter: high for one that accounts for much of some objective."""
         dimension = len(self._situation.point)
         squares = np.array(
-            [np.square(shim.transform(each.model)[:dimension]).sum(axis=1) for each in self._each.values()]
+            [np.square(each.model.transform[:dimension]).sum(axis=1) for each in self._each.values()]
         )
         return np.asarray(np.square(squares / squares.sum(axis=1, keepdims=True)).sum(axis=0))
 
@@ -132,7 +135,7 @@ class Forecasts:
         """A step is as long as it is to all the models together."""
         situation, inputs = self._situation, self._situation.encoding.inputs
         points, dimension = situation.archive.points, len(situation.point)
-        transform = np.hstack([shim.transform(each.model) for each in self._each.values()])
+        transform = np.hstack([each.model.transform for each in self._each.values()])
         offsets = inputs(points[situation.trials]) - inputs(situation.point)
         distances = np.linalg.norm(offsets @ transform, axis=1)
         nearest = np.argsort(distances, kind="stable")[: situation.model_size]
