@@ -32,8 +32,12 @@ class Emulator:
         if metric is None:
             metric, steps = Metric.isotropic(points.shape[1], _FIRST_LOG_NUGGET), _FIRST_STEPS
             metric = metric.tuned(points, targets, rotate=False, evaluations=_STEPS)
-        self.metric = metric.tuned(points, targets, rotate=rotate, evaluations=steps) if tune else metric
-        self._process = Process(points, targets, self.metric.transform(points), self.metric.nugget)
+        self.metric = (
+            metric.tuned(points, targets, rotate=rotate, evaluations=steps, bend=True) if tune else metric
+        )
+        self._process = Process(
+            self.metric.bent(points), targets, self.metric.transform(points), self.metric.nugget
+        )
 
     def predict(self, points: Floats) -> tuple[Floats, Floats]:
         """The squared norm of the predicted vector, and the expected squared norm of its error."""
@@ -42,7 +46,7 @@ class Emulator:
 
     def vectors(self, points: Floats) -> tuple[Floats, Floats]:
         """As `predict`, but with the part of the vector that varies, in axes of its own."""
-        shifted = self._process.predict(points, 1.0)
+        shifted = self._process.predict(self.metric.bent(points), 1.0)
         return shifted[:, :-1] - shifted[:, -1:] + self._first, _POOLED_AS * np.square(shifted[:, -1])
 
 

@@ -26,7 +26,8 @@ _HEATED_RUNS = 5  # for each parameter, and at most two fifths of what is left o
 _PROBE_HEAT = 2.0
 _DRAW_SHARE = 0.42
 _PROBE_CHOICE = 3
-_SHARP = 0.3
+# Scouts get the larger share once a check's error is this small, or after so many runs for each parameter.
+_SHARP, _MAPPING_RUNS = 0.3, 12
 _SCOUT_SHARES = (0.17, 0.42)
 _BATCH_SIZES = (12, 24)
 _COOLING_STEPS = 12
@@ -106,8 +107,10 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         scouts = Scouts(learnt, state.scout_metric)
 
         size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
-        is_sharp = bool(state.checks) and state.checks[-1].error < _SHARP
-        n_scouts = round(size * _SCOUT_SHARES[is_sharp])
+        is_mapped = state.n_sampled > _MAPPING_RUNS * self.dimension or (
+            bool(state.checks) and state.checks[-1].error < _SHARP
+        )
+        n_scouts = round(size * _SCOUT_SHARES[is_mapped])
         n_draws = round(size * _DRAW_SHARE)
         n_probes = size - n_draws - n_scouts
         heat = self._heat()

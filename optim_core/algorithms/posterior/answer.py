@@ -17,11 +17,11 @@ from optim_core.uncertainty.errors import ErrorModel
 Verdict = Literal["settled", "unsettled", "calibrating", "unavailable"]
 
 #: What a settled answer stays below.
-MOST_ERROR, MOST_SHIFT = 0.5, 0.2
+MOST_ERROR, MOST_SHIFT = 0.8, 0.2
 
 _N_SAMPLES = 1000
 _CHECKED_DRAWS = 20
-_FEWEST_SCOUTS = 10  # and one for each parameter
+_SCOUTS_A_PARAMETER = 5  # with 3, a calibration's wrong valley has passed for settled
 _FEWEST_DISTINCT = 0.25  # of the samples; fewer, and the chains were stuck
 _MORE_RUNS = "Not settled: it needs more runs. "
 
@@ -77,7 +77,7 @@ def answer(engine: Engine) -> Answer:
         doubt = "A run with quite other values fits as well, and its surroundings have not been mapped."
     elif len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions):
         doubt = "The sampling hardly moved, as happens where constraints or failures leave little room."
-    elif n_scouts < _FEWEST_SCOUTS + algorithm.dimension:
+    elif n_scouts < _SCOUTS_A_PARAMETER * (algorithm.dimension + 1):
         doubt = "It has not looked enough for quite other values that fit as well."
     else:
         doubt = None
