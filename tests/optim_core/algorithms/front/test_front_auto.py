@@ -1,7 +1,8 @@
 """Each part of the search for a front, on a problem that needs it."""
 
+from functools import partial
+
 import numpy as np
-import pytest
 
 from optim_core import Optimizer, minimize
 from optim_core.algorithms.front import aims
@@ -32,24 +33,22 @@ def test_it_aims_at_the_largest_gap_until_that_has_been_tried():
     assert sorted(aims.into_a_gap(standing, [(1, 3, 4)], archive).between) == [4, 5]
 
 
-@pytest.mark.parametrize(
-    ("told", "is_near"), [("residuals", True), ("nothing", False), ("misleading", False)]
-)
-def test_residuals_bring_it_to_the_front_of_two_scores_of_one_series(told, is_near):
+def test_residuals_bring_it_to_the_front_of_two_scores_of_one_series():
     rng = np.random.default_rng(0)
     slopes = (
         rng.standard_normal((60, 8)) @ np.diag(np.geomspace(1, 10, 8)) @ np.linalg.qr(rng.random((8, 8)))[0]
     )
     observed = slopes @ np.resize([0.2, 0.7, 0.35], 8) + 0.3 * rng.standard_normal(60)
 
-    def scores(x):
+    def scores(told, x):
         halves = dict(zip(TWO, np.split(slopes @ x - observed, 2), strict=True))
         residuals = {"residuals": halves, "nothing": None, "misleading": x - 0.9}[told]
         return {"metrics": {name: each @ each for name, each in halves.items()}, "residuals": residuals}
 
     least = np.linalg.lstsq(slopes, observed, rcond=None)[1].item()
-    found = front_of(scores, 8, 36).sum(axis=1).min()
-    assert (found < 1.05 * least) == is_near and found < 10 * least
+    found = {told: front_of(partial(scores, told), 8, 36) for told in ("residuals", "nothing", "misleading")}
+    assert found["residuals"].sum(axis=1).min() < 1.05 * least < found["nothing"].sum(axis=1).min()
+    assert found["misleading"].tolist() == found["nothing"].tolist()
 
 
 def test_a_probe_finds_a_piece_of_the_front_beyond_a_hole(monkeypatch):
