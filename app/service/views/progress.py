@@ -19,6 +19,7 @@ from app.store import views
 from app.store.database import Database
 from app.store.records import SessionRecord
 from optim_core import outlook as outlooks
+from optim_core import pareto
 
 _PERIODS, _PERIOD_STEP = 25, 10
 _MOST_VALIDATED = 300
@@ -44,7 +45,9 @@ class Origin(TypedDict):
     name: str
     trials: int
     failed: int
-    improvements: int
+    improvements: Annotated[
+        int, Field(description="New bests; with several objectives, newcomers to the front.")
+    ]
     by_period: Annotated[list[int], Field(description="Its trials in each stretch of `period` runs.")]
 
 
@@ -186,6 +189,7 @@ def _runs(ledger: Ledger, rows: Rows) -> Runs:
 
 def _origins(ledger: Ledger, period: int) -> list[Origin]:
     origins = []
+    gains = pareto.improvements(ledger.aim_costs) if ledger.objectives else ledger.improvements
     for name, place in ledger.origins.items():
         is_its = ledger.results["origin"] == place
         by_period = np.bincount(np.flatnonzero(is_its) // period, minlength=math.ceil(len(ledger) / period))
@@ -194,7 +198,7 @@ def _origins(ledger: Ledger, period: int) -> list[Origin]:
                 name=name or "",
                 trials=int(by_period.sum()),
                 failed=int(ledger.failed[is_its].sum()),
-                improvements=int(is_its[ledger.improvements].sum()),
+                improvements=int(is_its[gains].sum()),
                 by_period=by_period.tolist(),
             )
         )

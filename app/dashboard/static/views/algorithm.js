@@ -49,7 +49,10 @@ export function algorithmView(page, live) {
     draw(progress) {
       const { groups, groupOf } = groupOrigins(progress.origins);
       chart.element.hidden = !progress.n_results;
-      patch(origins, progress.n_results ? originTable(progress, groupOf) : blank("No run has ended yet."));
+      patch(
+        origins,
+        progress.n_results ? originTable(live.session, progress, groupOf) : blank("No run has ended yet."),
+      );
       if (progress.n_results) chart.draw((colours) => sharesOption(progress, groups, colours));
     },
   });
@@ -123,7 +126,7 @@ function diagnosticTable(title, content) {
   });
 }
 
-function originTable({ origins }, groupOf) {
+function originTable({ objectives }, { origins }, groupOf) {
   const rows = origins
     .map((origin, place) => ({ ...origin, group: groupOf[place] }))
     .sort((a, b) => b.trials - a.trials);
@@ -135,12 +138,18 @@ function originTable({ origins }, groupOf) {
       class: "number",
       cell: ({ failed }) => whole(failed),
     },
-    { title: "New bests", class: "number", cell: ({ improvements }) => whole(improvements) },
+    {
+      title: objectives ? "Joined the front" : "New bests",
+      class: "number",
+      cell: ({ improvements }) => whole(improvements),
+    },
     { title: "Hit rate", class: "number", cell: (row) => percent(row.improvements / row.trials) },
   ];
   return [
     table(columns.filter(Boolean), rows, { key: (row) => row.name }),
-    note("The hit rate is the share of runs that beat the best so far."),
+    note(
+      `The hit rate is the share of runs that ${objectives ? "joined the front" : "beat the best so far"}.`,
+    ),
   ];
 }
 
