@@ -1,6 +1,6 @@
 // Scores by name: what to call them, how to write them, and what they mean. The server computes them all.
 
-import { NONE, number } from "./format.js";
+import { NONE, number, padded } from "./format.js";
 
 const fixed = (digits) => (value) =>
   Math.abs(value) >= 1000
@@ -9,7 +9,7 @@ const fixed = (digits) => (value) =>
         .toFixed(digits)
         .replace(/^-(?=[0.]*$)/, "")
         .replace("-", "−");
-const [ratio, tenths, amount] = [fixed(3), fixed(1), (value) => number(value, 3)];
+const [ratio, tenths, amount] = [fixed(3), fixed(1), (value) => padded(value, 3)];
 
 /** In the order shown. The main ones come first; `unit` is "own" for that of the series, "time" for its times'. */
 export const SCORES = new Map(

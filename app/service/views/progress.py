@@ -255,7 +255,9 @@ def outlook(database: Database, cache: Cache, name: str) -> Outlook:
         noisy=session.noisy,
     )
     sentence = (
-        found.sentence.replace("best value", "front's hypervolume") if ledger.objectives else found.sentence
+        found.sentence.replace("best value", "front's hypervolume, as a share of the latest,")
+        if ledger.objectives
+        else found.sentence
     )
     return {"verdict": found.verdict, "sentence": sentence}
 

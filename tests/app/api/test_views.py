@@ -218,7 +218,8 @@ def test_the_trade_off_is_that_of_moocore_and_other_views_take_any_objective(ser
     assert len(kinds) == front.sum() + 30
     assert all((kind == "infeasible") != is_feasible[each - 1] for each, kind in kinds.items())
     assert [each["best"] for each in found["objectives"]] == ids[costs.argmin(axis=0)].tolist()
-    reference = costs[front].max(axis=0) + 0.1 * np.ptp(costs[front], axis=0)
+    worst = np.maximum(costs[front].max(axis=0), np.quantile(costs, 0.5, axis=0, method="higher"))
+    reference = worst + 0.1 * (worst - costs.min(axis=0))
     volumes = [moocore.hypervolume(costs[ids <= run], ref=reference) for run in found["progress"]["run"]]
     assert found["progress"]["hypervolume"] == pytest.approx(np.array(volumes) / volumes[-1], abs=0.01)
 

@@ -4,8 +4,8 @@ import { number } from "../format.js";
 import { signOf, titledAxis, valueScale } from "./values.js";
 
 const CELL = { top: 30, bottom: 46, right: 18 };
-// Near the front: so far beyond it, as a share of its extent.
-const MARGIN = 0.3;
+// Near the front: so far beyond it, as a share of its extent. A narrow front gets the wider, for the better runs.
+const [MARGIN, WIDE_MARGIN] = [0.3, 1.5];
 
 const pairsOf = (size) =>
   [...Array(size).keys()].flatMap((x) => [...Array(size).keys()].slice(x + 1).map((y) => [x, y]));
@@ -25,11 +25,14 @@ export function frontScales(objectives, trials, showsAll) {
     const all = trials.map(({ values }) => values[place]);
     const ends = front.map(({ values }) => values[place]);
     const [low, high] = [Math.min(...ends), Math.max(...ends)];
-    const isNear = (value) => value >= low - MARGIN * (high - low) && value <= high + MARGIN * (high - low);
+    const [sign, median] = [signOf({ direction }), all.toSorted((a, b) => a - b)[all.length >> 1]];
+    const isWithin = (value, margin) => Math.max(low - value, value - high) <= margin * (high - low);
+    const isNear = (value) =>
+      isWithin(value, MARGIN) || (isWithin(value, WIDE_MARGIN) && sign * value <= sign * median);
     const values = showsAll || !(high > low) ? all : all.filter(isNear);
     const title = `${name} (${direction === "maximize" ? "higher" : "lower"} is better)`;
     return {
-      ...valueScale("linear", values, { sign: signOf({ direction }), trims: !showsAll && !(high > low) }),
+      ...valueScale("linear", values, { sign, trims: !showsAll && !(high > low) }),
       title,
     };
   });

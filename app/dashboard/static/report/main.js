@@ -105,11 +105,11 @@ function parts() {
   const isSearch = !objectives && about.posterior !== session.name;
   return [
     ["Summary", [summaryPart(live, fit), !objectives && firstLook()]],
+    objectives && ["Trade-off", tradeOffView(page(), live)],
     [
       fit?.series.some(isObserved) ? "What was calibrated against what" : "What was optimized",
       basisPart(session, fit),
     ],
-    objectives && ["Trade-off", tradeOffView(page(), live)],
     [objectives ? "Parameters of the compromise" : "Parameters", parametersPart(session)],
     best && [objectives ? "Results of the compromise" : "Results", resultPart()],
     ...seriesParts(),

@@ -94,9 +94,11 @@ function opening(session, pace, scores) {
   return [
     effort,
     `The best is trial ${best.id}. Its ${observed.length > 1 && score !== "phi" ? "mean " : ""}${scoreLabel(score)}${over} is ${scoreText(score, calibration[score])} in calibration${span("calibration")}`,
-    score in validation &&
-      ` and ${scoreText(score, validation[score])} in validation${span("validation")}, which the search did not see`,
+    score in validation && ` and ${scoreText(score, validation[score])} in validation${span("validation")}`,
+    // A value of the model's own making may rest on any period.
+    score in validation && valueName(session) && ", which the search did not see",
     ".",
+    !valueName(session) && ` The value that was optimized is ${number(best.value, 7)}.`,
     start(),
   ];
 }

@@ -12,7 +12,7 @@ import { bestName, modelBadge, trialBadge } from "./summary.js";
 const PAGE_SIZE = 50;
 const MOST_COLUMNS_OF_A_KIND = 60;
 const MOST_PLAIN_METRICS = 10;
-const LISTED_SCORES = ["phi", "nse", "kge", "log_nse", "pbias", "rmse"];
+const LISTED_SCORES = ["phi", "nse", "kge", "pbias"];
 const FILTERS = new Map([
   ["", {}],
   ["completed", { state: "completed" }],

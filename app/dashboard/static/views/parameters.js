@@ -21,10 +21,11 @@ export function parametersView(page, live) {
   const [paging, ranges, verdicts] = [h("div.heading"), h("div"), h("div")];
   const tolerance = toleranceInput(page);
   const [dotty, parallel] = [dottyCard(page, live), parallelCard(page, live)];
+  const importance = importanceCard(page, live);
   const content = h(
     "div.stack",
     paging,
-    importanceCard(page, live),
+    importance,
     card("Near-best ranges", tolerance.element, ranges, verdicts),
     dotty.element,
     parallel.element,
@@ -40,6 +41,8 @@ export function parametersView(page, live) {
   function drawTable() {
     nothing.hidden = live.session.counts.completed > 0;
     content.hidden = !nothing.hidden;
+    // The server works it out for the first objective only.
+    importance.hidden = aimOf(page, live.session).name !== Object.keys(live.session.objectives ?? {})[0];
     patch(paging, aimSwitch(page, live.session), pager(page, "page", PAGE_SIZE, parameters.length));
     patch(ranges, rangeTable(page, live.session, shown(), nearBest));
     patch(verdicts, nearBest && note(nearBestVerdict(live.session, aim, nearBest)));

@@ -256,7 +256,7 @@ function frontProgressCard(page, live) {
   function draw({ progress: { run, hypervolume }, n_results: last }) {
     const shares = hypervolume.map((each) => each / hypervolume.at(-1));
     const scale = {
-      ...valueScale("linear", [...shares, 1], { sign: 1 }),
+      ...valueScale("linear", [run[0] > 1 ? 0 : 1, ...shares], { sign: 1 }),
       title: "Hypervolume, as a share of the latest",
     };
     chart.element.hidden = !run.length;
@@ -278,7 +278,7 @@ function frontProgressCard(page, live) {
         showSymbol: false,
         color: colours.text,
         clip: false,
-        data: [...run.map((each, row) => [each, shares[row]]), [last, 1]],
+        data: [...(run[0] > 1 ? [[0, 0]] : []), ...run.map((each, row) => [each, shares[row]]), [last, 1]],
       },
       tooltip: {
         trigger: "axis",
