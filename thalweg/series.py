@@ -73,6 +73,7 @@ def _one(name: str, given: object, room: int, source_room: int, notes: list[str]
         "times": lambda item: _as_long(_times(item), length),
         "observed": lambda item: _as_long(_observed(item), length),
         "unit": _text,
+        "observed_in": _text,
         "periods": lambda item: _periods(item, length),
         "weights": lambda item: _as_long(_weights(item), length),
         "weight": lambda item: _weights([item]).item(),
