@@ -117,6 +117,10 @@ def _sampling_study(client: Client, study: Study, runs: int | None, residual_sd:
         if residual_sd is not None:
             raise StudyError("algorithm", "is already posterior", "Give residual_sd there, not as an option.")
         return replace(study, session=study.session | ({"budget": runs} if runs else {}))
+    if objectives := study.session.get("objectives"):
+        # The series decide a posterior, so any one score serves as its value.
+        single = {key: each for key, each in study.session.items() if key != "objectives"}
+        study = replace(study, session=single | {"direction": next(iter(objectives.values()))})
     own_name = f"{name}-uncertainty" + (f"-sd{residual_sd:g}".replace("+", "") if residual_sd else "")
     options = {"name": "posterior"} | ({"residual_sd": residual_sd} if residual_sd else {})
     if (begun := find_session(client, own_name)) is not None:

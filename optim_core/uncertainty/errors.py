@@ -41,11 +41,6 @@ class Pairs(NamedTuple):
             self.simulated[is_kept], self.observed[is_kept], self.weights[is_kept], self.steps[is_kept]
         )
 
-    def follows(self) -> NDArray[np.bool_]:
-        """For each observation but the first, whether it comes as soon after the last as most do."""
-        gaps = np.diff(self.steps)
-        return gaps <= np.median(gaps)
-
 
 class ErrorModel(BaseModel):
     """Errors of the transformed values are normal."""
@@ -89,7 +84,9 @@ class ErrorModel(BaseModel):
         errors, count = errors / largest, len(errors)
         rho = 0.0
         if count >= FEWEST_FOR_SHAPE:
-            before, after = errors[:-1][pairs.follows()], errors[1:][pairs.follows()]
+            gaps = np.diff(pairs.steps)
+            is_next = gaps <= np.median(gaps)  # a gauge may be read only every seventh step
+            before, after = errors[:-1][is_next], errors[1:][is_next]
             rho = float(before @ after) / (math.sqrt((before @ before) * (after @ after)) or 1.0)
         return self.with_errors(largest * math.sqrt(errors @ errors / count), rho, count, bias)
 

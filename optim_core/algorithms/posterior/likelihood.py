@@ -16,9 +16,6 @@ from optim_core.uncertainty.errors import FEWEST_FOR_SHAPE, ErrorModel, Pairs
 RESIDUALS, SHORT_SERIES = "(residuals)", "(short series)"
 
 _FEWEST_BESIDE_OTHERS = 5  # observations: fewer could be matched exactly, and would then rule the fit
-# Filtering out all of a strong autocorrelation would fit the hydrograph's slopes and lose its volume (Evin
-# and others 2014). What the filter leaves is counted as fewer independent observations.
-_MOST_FILTERED = 0.5
 _FEWEST_DEGREES = 3.0
 _LATEST = 500  # trials are kept of a large archive, and as many again from the best to the worst
 _REFITS = 3
@@ -128,12 +125,9 @@ def _standardised(evidence: Evidence, name: str, model: ErrorModel, runs: list[P
     if evidence.residual_sd is not None:
         return errors * math.sqrt(evidence.counts[name] / len(pairs.steps) if evidence.is_series else 1.0)
     rho = model.autocorrelation
-    filtered = 0.0 if evidence.is_folded else min(rho, _MOST_FILTERED)
-    if filtered:
-        shares = filtered * pairs.follows()
-        errors[:, 1:] -= shares * errors[:, :-1]
-        errors[:, np.concatenate([[True], shares == 0])] *= math.sqrt(1 - filtered**2)
-    return errors / ((1 - filtered) * math.sqrt((1 + rho) / (1 - rho)) * _widening(evidence, model))
+    # Counted as fewer independent errors. Filtering the autocorrelation out instead would fit a hydrograph's
+    # slopes and lose its volume (Evin and others 2014).
+    return errors / (math.sqrt((1 + rho) / (1 - rho)) * _widening(evidence, model))
 
 
 def _widening(evidence: Evidence, model: ErrorModel) -> float:

@@ -28,15 +28,19 @@ function aroundTheBest(sharpness) {
   const effects = sharpness.parameters.toSorted((a, b) => b.worsening - a.worsening);
   const most = effects[0].worsening;
   // Against the largest, small ones are only known to be small.
-  const bar = ({ worsening }) =>
-    h(
-      "span.measured",
-      h("span", worsening < most / 10 ? `<${number(most / 10, 1)}` : number(worsening, 2)),
-      meter([worsening / most]),
-    );
+  const size = ({ worsening }) => (worsening < most / 10 ? `<${number(most / 10, 1)}` : number(worsening, 2));
+  const columns = [
+    NAME_COLUMN,
+    { title: "Change", class: "number", cell: size },
+    {
+      title: "Sharpness around the best point",
+      class: "wide",
+      cell: ({ worsening }) => h("span.measured", meter([worsening / most])),
+    },
+  ];
   return h(
     "div",
-    table([NAME_COLUMN, { title: "Sharpness around the best point", class: "wide", cell: bar }], effects),
+    table(columns, effects),
     note(
       h("strong", "Sharpness "),
       `is how much the value changes when one parameter moves ${percent(sharpness.move)} of its range away from trial ${sharpness.trial}, and the others stay. It is estimated from the runs nearby, so read it to within ${percent(sharpness.margin)} of the longest bar. It says nothing of the rest of the box.`,
