@@ -31,7 +31,9 @@ _NUGGET_MEAN, _NUGGET_SPREAD, _NUGGET_RANGE = -24.0, 8.0, (-28.0, 4.0)
 #: Nuggets that each tuning tries beside the present one.
 _NUGGET_TRIES = (-15.0, -10.0, -6.5, -3.0)
 #: The spread of a bend about zero, the change that one unit of a tuning step makes, and the sharpest.
-_BEND_SPREAD, _BEND_UNIT, _SHARPEST = 2.5, 0.7, 6.0
+_BEND_SPREAD, _BEND_UNIT, _SHARPEST = 2.5, 1.0, 6.0
+#: One such unit moves the sites by at most this share of their extent, over the root of their number.
+_BEND_REACH = 0.4
 
 #: Above this nugget a tuning starts a second time, with the nugget lower by the drop.
 _SUSPECT_NUGGET, _NUGGET_DROP = -12.0, 4.0
@@ -228,9 +230,17 @@ class _BentPosterior:
     def __init__(self, posterior: _Posterior, points: Floats, bends: Floats, local: Floats) -> None:
         self._posterior, self._points, self._bends, self._local = posterior, points, bends, local
         self.size = posterior.size + len(bends)
+        # Across a narrow valley a slight bend moves the sites a long way, so its unit is smaller there.
+        offsets = bending.offsets(points, bends)
+        moves = np.linalg.norm(self._rates(offsets, bends), axis=0) * np.linalg.norm(local, axis=1)
+        reach = _BEND_REACH * np.linalg.norm(offsets @ local) / math.sqrt(len(points))
+        self._units = 1.0 / np.hypot(1.0 / _BEND_UNIT, moves / reach)
+
+    def _rates(self, offsets: Floats, bends: Floats) -> Floats:
+        return (bending.offsets(self._points, bends + 1e-5) - offsets) / 1e-5
 
     def bends(self, step: Floats) -> Floats:
-        return (self._bends + _BEND_UNIT * step[self._posterior.size :]).clip(-_SHARPEST, _SHARPEST)
+        return (self._bends + self._units * step[self._posterior.size :]).clip(-_SHARPEST, _SHARPEST)
 
     def misfit(self, step: Floats) -> tuple[float, Floats]:
         bends = self.bends(step)
@@ -238,10 +248,10 @@ class _BentPosterior:
         misfit, gradient, by_sites = self._posterior.misfit_at(
             step[: self._posterior.size], offsets @ self._local
         )
-        rates = (bending.offsets(self._points, bends + 1e-5) - offsets) / 1e-5
+        rates = self._rates(offsets, bends)
         by_bends = np.einsum("ij,ij->j", by_sites @ self._local.T, rates) + bends / _BEND_SPREAD**2
         penalty = 0.5 * bends @ bends / _BEND_SPREAD**2
-        return misfit + penalty, np.concatenate([gradient, _BEND_UNIT * by_bends])
+        return misfit + penalty, np.concatenate([gradient, self._units * by_bends])
 
 
 def _likeliest_nugget(sites: Floats, targets: Targets, log_nugget: float) -> float:

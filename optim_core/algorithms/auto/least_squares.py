@@ -16,11 +16,14 @@ from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.algorithms.auto.trust_region import TrustRegion, typical_change
 from optim_core.archive import Archive
 from optim_core.arrays import Floats, Ids
+from optim_core.designs import DESIGN
 from optim_core.surrogates.kriging import Targets
 from optim_core.vectors import Singles
 
 #: Trials that the model is fitted to, for each input.
 _POINTS_PER_INPUT = 4
+#: A design point whose norm is this many times the centre's would only bend the model out of shape.
+_WILD = 2.0
 #: A residual vector counts as this many independent numbers when the metric is tuned.
 _POOLED_AS = 8.0
 #: The share of the model's trials that lie within a step's reach.
@@ -97,6 +100,9 @@ def fitted(
         return None
     count = min(_POINTS_PER_INPUT * situation.encoding.size + 10, situation.model_size)
     trials = situation.nearest(name, _comparable(vectors, situation.centre, situation.trials), count)
+    worst = _WILD**2 * sum_of_squares(vectors[situation.centre])
+    origins = situation.archive.origins
+    trials = trials[[origins[t] != DESIGN or sum_of_squares(vectors[t]) <= worst for t in trials.tolist()]]
     residuals = _compressed([vectors[trial] for trial in trials.tolist()])
     norms = np.linalg.norm(residuals, axis=1)
     if norms.min() == norms.max():
@@ -151,6 +157,3 @@ def _compressed(vectors: list[Singles]) -> Floats:
     rows = np.linalg.cholesky(unit_gram) * (lengths / lengths.max())[:, None]
     rows[1:] += rows[0]
     return rows
-
-
-_Norm = Norm  # until front/shim.py goes

@@ -92,6 +92,3 @@ def estimated_best(situation: Situation) -> int:
 def _neighbours(situation: Situation) -> Ids:
     spread = int(_NOISY_SPREAD * situation.model_size) if situation.search.noisy else 0
     return situation.nearest("value", situation.trials, situation.model_size - spread, spread)
-
-
-_LowerBound = LowerBound  # until front/shim.py goes
