@@ -38,7 +38,7 @@ class Evidence:
     continuations: list
     n_bytes: int
     exit_codes: list
-    undelivered: list
+    spooled: dict
     server_errors: list
 
 
@@ -79,7 +79,11 @@ def _of_results(evidence):
         "a trial fails only by running out of attempts": [
             trial.id for trial in evidence.main.trials if trial.state == "failed" and trial.attempt < 3
         ],
-        "no result is left in a spool": evidence.undelivered,
+        "a spool keeps only the refused second run of a trial": [
+            name
+            for name, body in evidence.spooled.items()
+            if not name.startswith("refused-") or values.get(body["trial"], body["value"]) == body["value"]
+        ],
     }
 
 

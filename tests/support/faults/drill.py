@@ -188,7 +188,7 @@ class _Drill:
             continuations=continuations,
             n_bytes=int(sql(database, _SIZE_OF_TABLES)[0][0]),
             exit_codes=exit_codes,
-            undelivered=[path.name for path in self._folder.glob("spool/*.json")],
+            spooled={path.name: json.loads(path.read_text()) for path in self._folder.glob("spool/*.json")},
             server_errors=[line for line in log.splitlines() if "Traceback" in line]
             + [accident for replica in self._replicas for accident in replica.accidents],
         )

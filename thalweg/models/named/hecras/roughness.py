@@ -39,7 +39,7 @@ class Roughness(NamedTuple):
 def layer_classes(geometry_hdf: Path) -> dict[str, float | None] | None:
     """The n of each class in the geometry's land-cover layer, or None if it has no layer."""
     with hdf.opened(geometry_hdf) as file:
-        holders = [file["Geometry"], *hdf.groups(file, hdf.FLOW_AREAS).values()]
+        holders = [file.get("Geometry", file), *hdf.groups(file, hdf.FLOW_AREAS).values()]
         names = [name for it in holders if (name := hdf.text(it.attrs.get("Land Cover Filename", "")))]
     if not names:
         return None
