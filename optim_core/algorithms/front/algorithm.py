@@ -1,5 +1,7 @@
 """`auto` for several objectives: each step aims at a gap or an end of the front, from the nearest trial."""
 
+from dataclasses import replace
+
 import numpy as np
 from pydantic import Field
 
@@ -27,13 +29,15 @@ _RECORD = (0.3, 1.5)
 _ENDS = (0.45, 0.1)
 #: The opening aims ahead, since what is learnt on the way to one part of the front serves the rest too.
 #: It lasts this share of the budget, or this many trials for each parameter if that is less.
-_OPENING_SHARE, _OPENING_PER_PARAMETER = 0.45, 9
+_OPENING_SHARE, _OPENING_PER_PARAMETER = 0.6, 9
+#: It ends sooner when as many results as there are parameters, and ten more, have gained less than this.
+_OPENING_GAIN = 0.03
 #: Later steps aim ahead as the share of recent pairs in which one trial beats the other rises through these.
 _AGREEMENTS, _RECENT = (0.5, 0.75), 20
 _MOST_AHEAD = 0.85
 #: Standard deviations by which a forecast is hopeful, times `_DARING` at the budget's start, middle and end.
 _OPTIMISMS, _BOLD_OPTIMISMS = (0.1, 0.4, 1.0), (0.3, 0.8, 1.5)
-_DARING = (2.0, 0.8, 0.1)
+_DARING = (2.0, 1.3, 0.1)
 #: The rest of the steps model the values, which guards against residuals that mislead.
 _RESIDUAL_SHARE = 0.9
 #: The share of the runs that a restart takes while it lasts, and of the budget that is closed to restarts.
@@ -48,6 +52,7 @@ _AIMS_KEPT = 100
 class FrontState(State):
     design: InitialDesign
     memory: Memory = Field(default_factory=Memory)
+    is_opening: bool = True
     aimed: list[Aimed] = []
     wariness: float = 0.5
     restart: Restart | None = None
@@ -81,6 +86,7 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         if archive.best is None or 2 * archive.n_results < design.size or not design.all_issued(self.search):
             return design.submit_next(self.search)
         standing = Standing.of(archive)
+        state.is_opening = state.is_opening and self._opening_goes_on(standing)
         self._review_restart(standing)
         if state.restart is not None and self.rng.random() < _RESTART_SHARE:
             return self.search.submit(self._restart_point(state.restart, standing), RESTART)
@@ -88,6 +94,9 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         if kind == "ahead" and move == "probe":
             move = None
         situation = self._situation(state.memory, standing.nearest(aim), archive.completed)
+        if kind == "ahead":
+            # From where the centre is: the units still shift, and would drag the steps along the front.
+            aim = replace(aim, target=standing.costs[situation.centre])
         if (point := self._point(move, aim, situation, standing)) is None:
             return self.search.submit(self.search.random_point(), "explore")
         trial = self.search.submit(point, move or kind)
@@ -98,6 +107,16 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
     @property
     def _share_spent(self) -> float:
         return self.archive.spent / self.search.budget
+
+    def _opening_goes_on(self, standing: Standing) -> bool:
+        archive = self.archive
+        if self._share_spent >= _OPENING_SHARE or archive.size >= _OPENING_PER_PARAMETER * self.dimension:
+            return False
+        feasible, recent = archive.feasible_trials, self.dimension + 10
+        if len(feasible) <= recent + self.state.design.size:
+            return True
+        shortfalls = aims.ahead(standing).shortfall(standing.costs[feasible])[0]
+        return bool(shortfalls[:-recent].min() - shortfalls.min() > _OPENING_GAIN)
 
     def _shares(self) -> dict[str, float]:
         archive, tries = self.archive, self.archive.results_by_origin
@@ -120,7 +139,7 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         recent = standing.costs[self.archive.completed[-_RECENT:]]
         agreement = pareto.beats(recent[:, None], recent).sum() / max(len(recent) * (len(recent) - 1) / 2, 1)
         urge = np.interp(agreement, _AGREEMENTS, (0.0, _MOST_AHEAD))
-        if self._share_spent < _OPENING_SHARE and self.archive.size < _OPENING_PER_PARAMETER * self.dimension:
+        if self.state.is_opening:
             urge = _MOST_AHEAD
         if self.rng.random() < urge * min(1.0, 3.0 * (1.0 - self._share_spent)):
             return "ahead", aims.ahead(standing)

@@ -16,8 +16,7 @@ from optim_core.surrogates.warps import warped_values
 #: Knots of the curve from a model's scale to the cost, and the least rise between two, in scaled costs.
 _KNOTS, _LEAST_RISE = 16, 1e-4
 #: The value models' length scales are the likeliest ones divided by this.
-_SHORTENING = 1.3
-_BEND = True
+_SHORTENING = 2.0
 #: A model of residuals is so much surer that it needs only this share of the optimism.
 _RESIDUAL_OPTIMISM = 0.3
 #: Residuals are used if their sum of squares puts this share of recent pairs of trials in the right order.
@@ -67,7 +66,7 @@ def _from_values(situation: Situation, costs: Floats, place: int, optimism: floa
     if np.ptp(costs[trials]) == 0:
         return None
     targets, avoid = warped_values(costs[trials]), situation.without_values()
-    model = situation.fit(name, trials, targets, rotate=True, bend=_BEND, avoid=avoid, shortening=_SHORTENING)
+    model = situation.fit(name, trials, targets, rotate=True, bend=True, avoid=avoid, shortening=_SHORTENING)
     curve = _Curve.through(model.process.values[:, 0], costs[trials])
     return curve and _Forecast(model, local.LowerBound(model, optimism, 0.0, 1.0), curve, False)
 
