@@ -75,10 +75,10 @@ def hydrograph(
     lines = [gauge.values]
     lines += [gauge.observed, gauge.values - gauge.observed] if gauge.is_observed else []
     lines += [other.values] if other and is_aligned else []
-    lines += [band.high] if band and band.parameters_high is not None else []
     rows, stretch = peak_steps([line[window] for line in lines], points)
     holes = inside[_holes(gauge.axis.times[window])]
     steps = np.unique(np.concatenate([inside[rows], holes, holes + 1]))
+    other_steps = _own_steps(other, gauge, steps, points) if other and not is_aligned else steps
     return {
         "series": series,
         "n_in_window": len(inside),
@@ -90,9 +90,9 @@ def hydrograph(
         "observed": gauge.observed[steps].tolist() if gauge.is_observed else None,
         "is_spot": _is_spot(gauge.observed),
         "holes": (holes + 1).tolist(),
-        "against": other and _other(other, steps if is_aligned else _own_steps(other, gauge, steps, points)),
-        "band": band and _whole_band(band, steps),
-        "parameter_band": band and _bounds(band.parameters_low, band.parameters_high, steps),
+        "against": _other(other, other_steps) if other else None,
+        "band": _whole_band(band, steps) if band else None,
+        "parameter_band": _bounds(band.parameters_low, band.parameters_high, steps) if band else None,
     }
 
 

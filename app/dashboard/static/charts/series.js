@@ -45,7 +45,9 @@ export function spanText(series, { spans }) {
 }
 
 export function seriesAxis(series, { time, label }, colours, width) {
-  const [min, max] = [time[0], time.at(-1)];
+  // A single time needs some axis to either side.
+  const room = time[0] < time.at(-1) || series.axis === "labels" ? 0 : series.axis === "dates" ? DAY_MS : 1;
+  const [min, max] = [time[0] - room, time.at(-1) + room];
   if (series.axis === "dates") {
     const labels = dateTicks(min, max, Math.max(Math.floor(width / DATE_LABEL_WIDTH), 3));
     const customValues = [...labels.keys()];

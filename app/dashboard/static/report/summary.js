@@ -35,7 +35,7 @@ function headline(fit) {
   if (!observed.length) return null;
   const own = Object.fromEntries(observed[0].periods.map(({ name, scores }) => [name, scores]));
   const { calibration = {}, validation = {} } = fit.series.length > 1 ? fit.overall : own;
-  const score = [observed[0].score, "nse", "rmse"].find((name) => name in calibration);
+  const score = [observed[0].score, "nse", "rmse"].find((name) => Object.hasOwn(calibration, name));
   return score && { score, calibration, validation, observed };
 }
 
