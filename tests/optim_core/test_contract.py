@@ -40,7 +40,7 @@ def awkward_result(trial):
 
 
 def assert_closes_in(algorithm, trials):
-    """Three in ten of the last 30 runs are near the optimum. Chance alone must fail this, or it says nothing."""
+    """Three in ten of the last 30 runs are near the optimum. Chance alone must fail this."""
     values = [math.inf if trial.state == "failed" else bowl(trial.x) for trial in trials[-30:]]
     assert (sorted(values)[8] < 0.1) == (algorithm != "random")
 

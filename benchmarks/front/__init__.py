@@ -1,0 +1,1 @@
+"""Measurements behind docs/benchmarks-front.md. `python -m benchmarks.front --help` lists the commands."""
