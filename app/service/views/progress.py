@@ -253,6 +253,7 @@ def outlook(database: Database, cache: Cache, name: str) -> Outlook:
         n_parameters=len(definition.parameters),
         direction="maximize" if ledger.objectives else session.direction,
         noisy=session.noisy,
+        n_earlier=session.n_imported,
     )
     sentence = (
         found.sentence.replace("best value", "front's hypervolume, as a share of the latest,")

@@ -195,6 +195,8 @@ def test_views_forget_a_best_that_lacks_a_new_constraint(sqlite_server, session_
 def test_the_outlook_goes_by_the_direction(sqlite_server, session_name, direction, verdict):
     session = Session(sqlite_server, session_name, direction=direction)
     session.add(random_points(300), list(range(300)))
+    for value in range(300, 350):
+        session.observe(*session.suggest(), value=value)
     assert session.view("outlook")["verdict"] == verdict
 
 

@@ -142,7 +142,9 @@ def test_the_report_opens_offline_prints_and_keeps_text_as_text(page, sqlite_ser
         scoring={"observed": MARKUP},
         fixed={MARKUP[1:]: MARKUP},
     )
-    metrics = calibrate(session, [0.6, 0.9], MARKUP, unit=MARKUP)
+    metrics = calibrate(session, [0.6, 0.9], MARKUP, unit=MARKUP, observed_in="gauge.csv")
+    later = {"continues": name, "algorithm": "posterior", "direction": "maximize"}
+    Session(sqlite_server, f"{session_name}-sampled", session.parameters, **later)
     Command(tmp_path, "report", name, "--server", sqlite_server.url).finish()
     (path,) = tmp_path.glob("*-report.html")
     open_offline(page, path)
@@ -158,6 +160,9 @@ def test_the_report_opens_offline_prints_and_keeps_text_as_text(page, sqlite_ser
         "Tolson and Shoemaker",
         str(2**60 + 1),
         "NumPy",
+        "gauge.csv",
+        f"From the session {session_name}-sampled",
+        "On the uncertainty:",
     ):
         expect(main).to_contain_text(text)
     assert main.locator("img, script, b").count() == 0

@@ -89,6 +89,7 @@ function uncertaintyPart() {
   return [
     note(
       `From the session ${name}, which continues this one with ${count(runsDone(sampler.session), "further run")} and the seed ${seed}.`,
+      " It weighs errors by how they behave, not by the score that was calibrated, so a best value can lie outside its interval.",
     ),
     uncertaintyView(page(), sampler),
     all.filter((series) => isObserved(series) && about.drawn_series.includes(series.name)).map(bands),
