@@ -99,6 +99,7 @@ class Gauge(ABC):
         sides = (observed, self._observed), (simulated, self._simulated)
         units = [record.unit for record, side in sides if side.factor == 1]
         one = pairing.frame | {"values": values, "source": source | pairing.source}
+        one["observed_in"] = self._observed.found_in
         if unit := next(filter(None, [self._unit, *units]), ""):
             one["unit"] = unit
         if tell:

@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from datetime import datetime
+from pathlib import PureWindowsPath
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from thalweg.models.reading.record import Record
 from thalweg.models.run import Run, Setup
 from thalweg.models.section import Section
 from thalweg.models.versions import digest
+from thalweg.result import MAX_NAME_LENGTH
 from thalweg.scores import Vector
 from thalweg.tables import Table
 from thalweg.tables.numbers import not_a_number
@@ -105,6 +107,9 @@ class Observed(Side):
             section = Section(shared | dict(own), section.key, section.base)
         super().__init__(section)
         self.name = str(section.table.get("column", section.table.get("station", own.get("variable"))))
+        file = PureWindowsPath(section.text("file", "the run's output")).name
+        part = f"variable {own['variable']}" if "variable" in own else f"column {self.name}"
+        self.found_in = f"{file}, {part}"[:MAX_NAME_LENGTH]
         self.record: Record | None = None
         self.weights: Vector | None = None
         self.table_at: tuple[Table, list[str]] | None = None

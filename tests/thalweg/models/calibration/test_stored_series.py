@@ -45,6 +45,7 @@ def test_validation_is_scored_apart_and_left_out_of_the_value(tmp_path):
         list(SIMULATED),
         list(OBSERVED),
     )
+    assert one["observed_in"] == "gauge.csv, column q"
     assert "values" not in one["source"] and result.residuals is None
 
 
