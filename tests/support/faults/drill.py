@@ -21,7 +21,7 @@ from tests.support.faults.network import (
     DatabaseRelay,
 )
 from tests.support.faults.processes import Replica, WorkerProcess
-from tests.support.faults.worker import SESSION, SLOTS
+from tests.support.faults.worker import GO, SESSION, SLOTS
 from tests.support.plain_http import sql, strict_json
 from tests.support.postgres import private_postgres
 from tests.support.server import PATIENCE, wait_until
@@ -103,6 +103,7 @@ class _Drill:
         wait_until(
             lambda: len(self._balancer.testimony.requests) >= N_WORKERS, "every worker to have a trial"
         )
+        (self._folder / GO).touch()
         self._started_at = time.monotonic()
 
     def inflict_faults(self):

@@ -11,6 +11,8 @@ from thalweg.worker.loop import Worker, WorkerOptions
 
 SESSION = "drill"
 SLOTS = 8
+# Runs wait for this file. A process that started late would first deliver the others' held results.
+GO = "go"
 
 
 def series_of(value):
@@ -24,8 +26,11 @@ class Model:
 
     def __init__(self, folder, seconds):
         self._journal, self._seconds = folder / "runs.jsonl", seconds
+        self._go = folder / GO
 
     def run(self, parameters, *, trial, stop):
+        while not self._go.exists() and not stop.wait(0.1):
+            pass
         if stop.wait(random.uniform(0, 2 * self._seconds)):
             raise RunInterrupted("the result is not wanted")
         residuals = [each - 1 for each in parameters.values()]
