@@ -27,7 +27,8 @@ _RUNS, _RUNS_FROM_COLD, _MORE_RUNS = 150, 300, 150
 _POLL_SECONDS = 0.5
 _NO_EVIDENCE = (
     "The runs have neither series with observations nor residuals, and a value alone cannot tell how sure a "
-    "fit is. Use [model.calibration], or have the model's function return `series` or `residuals`."
+    "fit is. Use [model.calibration], or have the model's function return `series` or `residuals`; "
+    "then give the study a new name, as the earlier runs cannot be used."
 )
 
 
@@ -84,7 +85,7 @@ def uncertainty(
             session = work_on(client, sampling, workers, signals)
         found = client._get(route(name, "posterior"))
         if found["verdict"] == "unavailable":
-            raise ThalwegError(found["message"])
+            raise ThalwegError(found["message"].replace("`residual_sd`", "--residual-sd"))
         if found["samples"]:
             say(_findings(client, session, found))
         say(f"\n{found['message']}")
@@ -148,8 +149,8 @@ def _stopped_without_evidence(client: Client, name: str, signals: StopSignals) -
     def watch() -> None:
         while not is_over.wait(_POLL_SECONDS):
             try:
-                if (session := client.session(name)).best is not None:
-                    if _lacks_evidence(client, session):
+                if client.session(name).best is not None:
+                    if client._get(route(name, "posterior"))["verdict"] == "unavailable":
                         signals.stop.set()
                     return
             except ThalwegError:
@@ -183,7 +184,7 @@ def _findings(client: Client, session: Session, found: dict[str, Any]) -> str:
         f"{' and '.join(each['parameters'])} ({each['correlation']:+.2f})" for each in found["trade_offs"]
     ]:
         lines.append(f"One can make up for the other: {'; '.join(pairs)}.")
-    lines += [f"{name}: {model['description']}" for name, model in found["error_models"].items()]
+    lines += [f"{name.strip('()')}: {model['description']}" for name, model in found["error_models"].items()]
     return "\n".join([*lines, *_coverage(client, session)])
 
 

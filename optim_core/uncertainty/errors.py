@@ -20,6 +20,7 @@ _POWERS = (1.0, 0.5, 0.2, 0.0)
 _OFFSET = 0.02  # of the mean flow, so that a flow of zero has a logarithm
 _CLEAR_GAIN = 2.0  # in log likelihood: what a transform must gain over none
 _MOST_AUTOCORRELATION = 0.995
+_FAINT_AUTOCORRELATION = 0.005
 _LEAST_SD = 1e-150
 
 
@@ -127,6 +128,8 @@ class ErrorModel(BaseModel):
                 f"Errors grow {how} the observed quantity (Box-Cox power {self.power:g}, "
                 f"offset {self.offset:.2g}, standard deviation {self.sd:.3g} after the transform)"
             )
+        if self.autocorrelation < _FAINT_AUTOCORRELATION:
+            return f"{size}. They count as independent."
         return (
             f"{size}. Their autocorrelation is {self.autocorrelation:.2f}, so the observations "
             f"are worth about {self.n_independent:,.0f} independent ones."

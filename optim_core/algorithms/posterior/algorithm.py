@@ -21,7 +21,7 @@ PROBE, SCOUT = "probe", "scout"
 MOST_PARAMETERS = 100
 
 _CALIBRATION_RUNS = 9  # for each parameter, and at most two fifths of the budget
-_FIRST_HEAT = 3.0  # early batches come from a wider density, so that the emulator learns the tails
+_FIRST_HEAT = 2.0  # early batches come from a wider density, so that the emulator learns the tails
 _HEATED_RUNS = 5  # for each parameter, and at most two fifths of what is left of the budget
 _PROBE_HEAT = 2.0
 _DRAW_SHARE = 0.42
@@ -30,6 +30,9 @@ _PROBE_CHOICE = 3
 _SHARP, _MAPPING_RUNS = 0.3, 12
 _SCOUT_SHARES = (0.17, 0.42)
 _BATCH_SIZES = (12, 24)
+# The posterior may lie far from the calibration's best point. While a check's error is this large, and for
+# so many runs for each parameter at most, small batches get there sooner.
+_ASTRAY, _TRAVELLING_RUNS, _TRAVELLING_BATCH = 3.0, 4, (4, 1, 0)
 _COOLING_STEPS = 12
 _KEPT_CHECKS = 20
 
@@ -104,15 +107,8 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         likelihood = Likelihood.fit(evidence)
         state.checks = self.checks(likelihood)[-_KEPT_CHECKS:]
         learnt = Round(self.search, likelihood, state.metric)
-        scouts = Scouts(learnt, state.scout_metric)
 
-        size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
-        is_mapped = state.n_sampled > _MAPPING_RUNS * self.dimension or (
-            bool(state.checks) and state.checks[-1].error < _SHARP
-        )
-        n_scouts = round(size * _SCOUT_SHARES[is_mapped])
-        n_draws = round(size * _DRAW_SHARE)
-        n_probes = size - n_draws - n_scouts
+        n_draws, n_probes, n_scouts = self._batch_sizes()
         heat = self._heat()
         chains = learnt.chains(heat * _PROBE_HEAT, rng)
         candidates = learnt.prior.points(chains.points[: _PROBE_CHOICE * n_probes].copy())
@@ -120,11 +116,24 @@ class Posterior(Algorithm[PosteriorOptions, PosteriorState]):
         chains.cool(heat * _PROBE_HEAT, heat, _COOLING_STEPS)
         draws = learnt.prior.points(chains.points[:n_draws])
 
-        far = scouts.points(n_scouts, learnt.prior.points(chains.points), rng)
-        kinds = {DRAW: draws, PROBE: probes, SCOUT: np.array(far)}
+        kinds = {DRAW: draws, PROBE: probes}
+        if n_scouts:
+            scouts = Scouts(learnt, state.scout_metric)
+            kinds[SCOUT] = np.array(scouts.points(n_scouts, learnt.prior.points(chains.points), rng))
+            state.scout_metric = scouts.emulator.metric
         state.batch = [(origin, point.tolist()) for origin, points in kinds.items() for point in points]
-        state.metric, state.scout_metric = learnt.emulator.metric, scouts.emulator.metric
-        state.n_learnt = self.archive.n_results
+        state.metric, state.n_learnt = learnt.emulator.metric, self.archive.n_results
+
+    def _batch_sizes(self) -> tuple[int, int, int]:
+        """How many draws, probes and scouts."""
+        state = self.state
+        error = state.checks[-1].error if state.checks else np.inf
+        if error > _ASTRAY and state.n_sampled < _TRAVELLING_RUNS * self.dimension:
+            return _TRAVELLING_BATCH
+        size = int(np.clip(self.dimension + 4, *_BATCH_SIZES))
+        is_mapped = error < _SHARP or state.n_sampled > _MAPPING_RUNS * self.dimension
+        n_draws, n_scouts = round(size * _DRAW_SHARE), round(size * _SCOUT_SHARES[is_mapped])
+        return n_draws, size - n_draws - n_scouts, n_scouts
 
     def _heat(self) -> float:
         n_sampled = self.state.n_sampled
@@ -162,7 +171,7 @@ def obstacle(evidence: Evidence) -> str | None:
     if evidence.residual_sd is None and evidence.n_observations < dimension + 2:
         return (
             f"The size of the errors cannot be estimated from {evidence.n_observations} observations with "
-            f"{dimension} parameters. Give it as `residual_sd`."
+            f"{dimension} parameters. Give it as `residual_sd`, which is 1 if each weight is 1 / error."
         )
     if not evidence.archive.feasible(evidence.trials.item(0)):
         return "No run with series or residuals has met the constraints."

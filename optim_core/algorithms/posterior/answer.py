@@ -6,7 +6,7 @@ from typing import Literal
 import numpy as np
 
 from optim_core.algorithms.posterior.algorithm import PROBE, SCOUT, Posterior, obstacle
-from optim_core.algorithms.posterior.checks import DRAW, Check, lie_outside, shifts
+from optim_core.algorithms.posterior.checks import DRAW, Check, has_rival, shifts
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.members import choose_members
 from optim_core.algorithms.posterior.rounds import Round
@@ -24,6 +24,10 @@ _CHECKED_DRAWS = 20
 _SCOUTS_A_PARAMETER = 5  # with 3, a calibration's wrong valley has passed for settled
 _FEWEST_DISTINCT = 0.25  # of the samples; fewer, and the chains were stuck
 _MORE_RUNS = "Not settled: it needs more runs. "
+_SETTLED = (
+    "Settled: new runs fitted as it predicted, and the last third of them hardly moved the answer. "
+    "{} runs looked for other values that fit as well."
+)
 
 
 @dataclass(frozen=True)
@@ -64,31 +68,17 @@ def answer(engine: Engine) -> Answer:
 
     checks = algorithm.checks(likelihood)
     error, moved = _latest_error(checks), _shifts(algorithm, points, rng)
-    n_scouts = archive.results_by_origin[SCOUT]
-    if error is None or moved is None:
-        doubt = "Too few of its runs have come back to check it."
-    elif error > MOST_ERROR:
-        doubt = "It cannot yet predict how well a new run fits, so the intervals may be off or too narrow."
-    elif moved.mean() > MOST_SHIFT or moved.max() > 3 * MOST_SHIFT:
-        doubt = f"The answer is still moving, most of all for {engine.space.names[moved.argmax()]}."
-    elif lie_outside(
-        points, learnt.points[is_feasible & (likelihood.misfits < np.quantile(misfits, 0.9))]
-    ).any():
-        doubt = "A run with quite other values fits as well, and its surroundings have not been mapped."
-    elif len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions):
-        doubt = "The sampling hardly moved, as happens where constraints or failures leave little room."
-    elif n_scouts < _SCOUTS_A_PARAMETER * (algorithm.dimension + 1):
-        doubt = "It has not looked enough for quite other values that fit as well."
-    else:
-        doubt = None
-    message = (
-        _MORE_RUNS + doubt
-        if doubt
-        else (
-            "Settled: new runs fitted as it predicted, and the last third of them hardly moved the answer. "
-            f"{n_scouts} runs looked for other values that fit as well."
-        )
+    is_good = is_feasible & (likelihood.misfits < np.quantile(misfits, 0.9))
+    doubt = _doubt(
+        engine,
+        error,
+        moved,
+        is_rivalled=has_rival(
+            points, learnt.points[is_good], likelihood.misfits[is_good] - likelihood.misfits[0]
+        ),
+        is_stuck=len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions),
     )
+    message = _MORE_RUNS + doubt if doubt else _SETTLED.format(archive.results_by_origin[SCOUT])
     if left_out := evidence.left_out:
         message += f" Left out, with too few observations to tell their errors: {', '.join(left_out)}."
     return Answer(
@@ -101,6 +91,32 @@ def answer(engine: Engine) -> Answer:
         None if moved is None else float(moved.mean()),
         dict(likelihood.models),
     )
+
+
+def _doubt(
+    engine: Engine, error: float | None, moved: Floats | None, *, is_rivalled: bool, is_stuck: bool
+) -> str | None:
+    """The first reason not to trust the answer, if there is one."""
+    if error is None or moved is None:
+        return "Too few of its runs have come back to check it."
+    if error > MOST_ERROR:
+        return "It cannot yet predict how well a new run fits, so the intervals may be off or too narrow."
+    if moved.mean() > MOST_SHIFT or moved.max() > 3 * MOST_SHIFT:
+        return f"The answer is still moving, most of all for {engine.space.names[moved.argmax()]}."
+    if is_rivalled:
+        return "A run with quite other values fits as well, and its surroundings have not been mapped."
+    if is_stuck:
+        return "The sampling hardly moved, as happens where constraints or failures leave little room."
+    n_scouts, needed = (
+        engine.archive.results_by_origin[SCOUT],
+        _SCOUTS_A_PARAMETER * (engine.space.dimension + 1),
+    )
+    if n_scouts < needed:
+        return (
+            "The intervals hold around this fit, but quite other values may fit as well: "
+            f"{n_scouts} runs have looked for such, and it wants {needed}."
+        )
+    return None
 
 
 def _draw(learnt: Round, rng: np.random.Generator) -> Floats:

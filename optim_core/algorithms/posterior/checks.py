@@ -50,3 +50,12 @@ def lie_outside(samples: Floats, points: Floats) -> NDArray[np.bool_]:
     """Which points are well beyond the last sample in some parameter."""
     beyond = np.maximum(samples.min(axis=0) - points, points - samples.max(axis=0))
     return np.any(beyond > _FAR_OUTSIDE * samples.std(axis=0) + 1e-9, axis=1)
+
+
+def has_rival(samples: Floats, runs: Floats, excesses: Floats) -> bool:
+    """Whether a run outside the samples fits far better than their spread says that it could.
+
+    `excesses` are the runs' misfits above the best. Under a normal density, they are the squared distances.
+    """
+    distances = (np.abs(runs - samples.mean(axis=0)) / (samples.std(axis=0) + 1e-12)).max(axis=1)
+    return bool((lie_outside(samples, runs) & (excesses < (distances / 2) ** 2)).any())
