@@ -62,7 +62,7 @@ class ErrorModel(BaseModel):
     def fit(cls, pairs: Pairs, *, with_bias: bool = False) -> Self:
         """With the most likely of the usual powers. Values that can be negative are not transformed."""
         simulated, observed, weights, _ = pairs
-        is_flow = observed.min() >= 0 < observed.max() and weights.min() == weights.max()
+        is_flow = observed.min() >= 0 and _LEAST_SD < observed.max() < 1 / _LEAST_SD and not np.ptp(weights)
         if not is_flow or len(observed) < FEWEST_FOR_SHAPE:
             return cls()._scaled_to(pairs, with_bias)
         offset = _OFFSET * float(observed.mean())
@@ -118,6 +118,8 @@ class ErrorModel(BaseModel):
         return np.sqrt(pairs.weights) * (self.transformed(pairs.simulated) - self.transformed(pairs.observed))
 
     def describe(self, unit: str = "") -> str:
+        if self.sd <= _LEAST_SD:
+            return "The errors do not vary at all."
         if self.power == 1:
             size = (
                 f"Errors have one size throughout, with a standard deviation of {self.sd:.3g} {unit}".strip()
@@ -130,7 +132,8 @@ class ErrorModel(BaseModel):
             )
         if self.autocorrelation < _FAINT_AUTOCORRELATION:
             return f"{size}. They count as independent."
+        worth = f"{self.n_independent:,.0f} independent {'ones' if self.n_independent >= 1.5 else 'one'}"
         return (
             f"{size}. Their autocorrelation is {self.autocorrelation:.2f}, so the observations "
-            f"are worth about {self.n_independent:,.0f} independent ones."
+            f"are worth about {worth}."
         )

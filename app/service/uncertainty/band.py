@@ -93,9 +93,8 @@ def _band(trial: int, best: fit.OneSeries, runs: Floats) -> Band | None:
     if len(calibration.steps) < FEWEST_OBSERVATIONS:
         return None
     with np.errstate(all="ignore"):
-        try:
-            band = prediction_band(runs, calibration, best.get("weights"))
-        except ValueError:  # errors too large for floats
+        band = prediction_band(runs, calibration, best.get("weights"))
+        if not np.isfinite(band.error_model.sd):  # errors too large for floats
             return None
         periods = {period: _pairs(best, period) for period in ("calibration", "validation")}
         factors = {period: band.factors(pairs) for period, pairs in periods.items() if len(pairs.steps)}

@@ -23,8 +23,9 @@ _EDGE = 1e-9
 class Chains:
     """Each half learns its moves from the other, which keeps the density (Goodman and Weare 2010)."""
 
-    def __init__(self, misfit: Misfit, starts: Floats, rng: np.random.Generator) -> None:
-        self._misfit, self._rng = misfit, rng
+    def __init__(self, misfit: Misfit, starts: Floats, rng: np.random.Generator, *, is_tied: bool) -> None:
+        """`is_tied` says that there is an equality, which only steps along differences keep."""
+        self._misfit, self._rng, self._is_tied = misfit, rng, is_tied
         self.points = starts.clip(_EDGE, 1 - _EDGE)
         self.misfits = misfit(self.points)
         self._sizes = [1.0 / np.sqrt(starts.shape[1]), 0.5, 0.5]
@@ -59,8 +60,8 @@ class Chains:
 
     def run(self, heat: float, steps: int) -> None:
         halves = np.array_split(np.arange(len(self.points)), 2)
-        for step in range(steps):
-            kind = step % 3
+        for step in range(steps * (2 if self._is_tied else 1)):
+            kind = 0 if self._is_tied else step % 3
             for moving, others in (halves, halves[::-1]):
                 propose = (self._differences, self._autoregressive, self._between_clusters)[kind]
                 proposed, log_ratios = propose(self.points[moving], self.points[others], self._sizes[kind])
@@ -77,11 +78,11 @@ class Chains:
                 self._sizes[kind] = min(max(size, 0.02), 1.0)
 
     def _differences(self, points: Floats, others: Floats, size: float) -> tuple[Floats, Floats]:
-        """Differential evolution (ter Braak 2006). Its steps keep any equality that all the chains meet."""
+        """Differential evolution (ter Braak 2006)."""
         count = len(points)
         first, second = self._rng.integers(len(others), size=(2, count))
         sizes = np.where(
-            self._rng.random(count) < _JUMP_SHARE, 1.0, size * self._rng.uniform(0.3, 1.7, count)
+            self._rng.random(count) < _JUMP_SHARE, 1.0, size * self._rng.lognormal(0.0, 0.8, count)
         )
         return points + sizes[:, None] * (others[first] - others[second]), np.zeros(count)
 

@@ -21,10 +21,8 @@ class Prior:
 
     def __init__(self, search: Search, best: int) -> None:
         self._search, self._space = search, search.space
-        self._is_tied = (
-            np.zeros(search.space.dimension, bool) if search.region is None else search.region.is_tied
-        )
-        self._is_plain = self._is_tied & self._space.is_log
+        tied = np.zeros(search.space.dimension, bool) if search.region is None else search.region.is_tied
+        self.is_tied, self._is_plain = bool(tied.any()), tied & self._space.is_log
         self._limits = _learnt_limits(search, best)
 
     def positions(self, points: Floats) -> Floats:
@@ -46,7 +44,7 @@ class Prior:
     def misfits(self, points: Floats) -> Floats:
         """−2 log density, of the points' positions."""
         misfits = np.zeros(len(points))
-        if self._is_tied.any():
+        if self.is_tied:
             assert self._search.region is not None
             # Unrounded, since hardly any step would land on a grid and on the equality at once.
             numbers = self._space.to_unrounded_numbers(points)[0]

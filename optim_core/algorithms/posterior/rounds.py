@@ -48,7 +48,9 @@ class Round:
         # The farthest apart, so that a lone run in another valley is among them.
         count = max(_FEWEST_CHAINS, 8 * dimension)
         starts = self.points[np.resize(rows[spread_out(self.points[rows], count, 0.0)], count)]
-        chains = Chains(self.misfits, self.prior.positions(rng.permutation(starts)), rng)
+        chains = Chains(
+            self.misfits, self.prior.positions(rng.permutation(starts)), rng, is_tied=self.prior.is_tied
+        )
         spread = np.median(self.likelihood.misfits[rows]) - self.likelihood.misfits[rows].min()
         chains.cool(max(4 * heat, spread / dimension), heat, _STEPS_A_STAGE + dimension // 2)
         return chains
