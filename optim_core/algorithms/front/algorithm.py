@@ -13,7 +13,7 @@ from optim_core.algorithms.auto.situation import Memory, Situation
 from optim_core.algorithms.base import Algorithm, Diagnostics, State
 from optim_core.algorithms.front import aims, leaps
 from optim_core.algorithms.front.aims import Aim, Aimed, Standing
-from optim_core.algorithms.front.forecasts import Forecasts
+from optim_core.algorithms.front.forecasts import Forecasts, blended_region, telling_residuals
 from optim_core.algorithms.front.restart import RESTART, Restart, is_at_rest, patience
 from optim_core.arrays import Floats, Ids
 from optim_core.designs import DESIGN, InitialDesign
@@ -24,7 +24,7 @@ from optim_core.surrogates.rbf import ArchiveRBF
 #: The share of the runs for each move that is not a plain step, before its record is counted.
 _SHARES = {"scout": 0.12, "probe": 0.12, "wide": 0.05, "jump": 0.03, "profile": 0.03}
 #: A move's share follows how often its trials are on the front, between these factors.
-_RECORD = (0.3, 1.5)
+_RECORD = (0.3, 2.0)
 #: The share of plain steps that aim at an end, at the start of the budget and at its close.
 _ENDS = (0.45, 0.1)
 #: The opening aims ahead, since what is learnt on the way to one part of the front serves the rest too.
@@ -40,6 +40,8 @@ _OPTIMISMS, _BOLD_OPTIMISMS = (0.1, 0.4, 1.0), (0.3, 0.8, 1.5)
 _DARING = (2.0, 1.3, 0.1)
 #: The rest of the steps model the values, which guards against residuals that mislead.
 _RESIDUAL_SHARE = 0.9
+#: Without residuals, the shares of steps that model one blend of the objectives, and not each of them.
+_BLENDED_AHEAD, _BLENDED_GAPS = 0.6, 0.3
 #: The share of the runs that a restart takes while it lasts, and of the budget that is closed to restarts.
 _RESTART_SHARE, _LAST_SHARE = 0.7, 0.15
 #: A restart begins only with this many times the patience left to spend.
@@ -151,8 +153,13 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
         is_wide = move in ("wide", "jump", "profile")
         optimism = self.rng.choice(_BOLD_OPTIMISMS if is_wide or self.archive.pending else _OPTIMISMS)
         optimism *= np.interp(self._share_spent, (0.0, 0.5, 1.0), _DARING)
-        residuals = "least-squares" not in self.options.without and self.rng.random() < _RESIDUAL_SHARE
-        if not (forecasts := Forecasts(situation, standing.costs, optimism, residuals=residuals)):
+        uses_residuals = "least-squares" not in self.options.without and self.rng.random() < _RESIDUAL_SHARE
+        residuals = telling_residuals(situation) if uses_residuals else {}
+        blend_share = _BLENDED_GAPS if aim.between else _BLENDED_AHEAD * aim.counts.all()
+        if move is None and not residuals and self.rng.random() < blend_share:
+            region = blended_region(situation, standing.costs, aim, optimism)
+            return None if region is None else region.best_point()
+        if not (forecasts := Forecasts(situation, standing.costs, optimism, residuals)):
             return None
         if move == "scout":
             return leaps.scout(situation, standing, forecasts)

@@ -1,6 +1,7 @@
 """A local model of each objective, from its residuals or its values, and the region to trust them in."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +13,7 @@ from optim_core.algorithms.auto.trust_region import Acquisition, TrustRegion, ty
 from optim_core.algorithms.front.aims import Aim
 from optim_core.arrays import Floats
 from optim_core.surrogates.warps import warped_values
+from optim_core.vectors import Singles
 
 #: Knots of the curve from a model's scale to the cost, and the least rise between two, in scaled costs.
 _KNOTS, _LEAST_RISE = 16, 1e-4
@@ -24,6 +26,8 @@ _LEAST_AGREEMENT = 0.97
 #: The region reaches this share of the models' trials, times one of `_RADII`.
 _RANK, _RESIDUAL_RANK, _WIDE_RANK = 0.3, 0.1, 0.6
 _RADII = (0.5, 1.2, 2.5)
+#: A sharper blend of the objectives has a crease, which a smooth model cannot follow.
+_BLEND_SOFTNESS = 0.4
 
 
 @dataclass(frozen=True)
@@ -60,47 +64,57 @@ class _Forecast:
     is_of_residuals: bool
 
 
-def _from_values(situation: Situation, costs: Floats, place: int, optimism: float) -> _Forecast | None:
-    name = f"objective {place}"
+def _from_values(situation: Situation, name: str, costs: Floats, optimism: float) -> _Forecast | None:
     trials = situation.nearest(name, situation.trials, situation.model_size)
     if np.ptp(costs[trials]) == 0:
         return None
     targets, avoid = warped_values(costs[trials]), situation.without_values()
     model = situation.fit(name, trials, targets, rotate=True, bend=True, avoid=avoid, shortening=_SHORTENING)
     curve = _Curve.through(model.process.values[:, 0], costs[trials])
-    return curve and _Forecast(model, local.LowerBound(model, optimism, 0.0, 1.0), curve, False)
+    return (
+        None if curve is None else _Forecast(model, local.LowerBound(model, optimism, 0.0, 1.0), curve, False)
+    )
 
 
-def _from_residuals(situation: Situation, costs: Floats, place: int, optimism: float) -> _Forecast | None:
-    archive, centre = situation.archive, situation.centre
-    held = archive.objective_residuals.items()
-    vectors = {trial: vector for trial, each in held if (vector := each[place]) is not None}
-    if centre not in vectors:
-        return None
-    if (
-        least_squares.agreement(
-            vectors, archive.costs[:, place], archive.finished[-least_squares.COMPARED :], centre
-        )
-        < _LEAST_AGREEMENT
-    ):
-        return None
-    if (found := least_squares.fitted(situation, f"residuals {place}", vectors)) is None:
+def telling_residuals(situation: Situation) -> dict[int, dict[int, Singles]]:
+    """By objective and trial, for the objectives whose residuals explain them."""
+    archive, centre, telling = situation.archive, situation.centre, {}
+    held, recent = archive.objective_residuals.items(), archive.finished[-least_squares.COMPARED :]
+    for place, costs in enumerate(archive.costs.T):
+        vectors = {trial: vector for trial, each in held if (vector := each[place]) is not None}
+        if centre in vectors and least_squares.agreement(vectors, costs, recent, centre) > _LEAST_AGREEMENT:
+            telling[place] = vectors
+    return telling
+
+
+def _from_residuals(
+    situation: Situation, name: str, costs: Floats, optimism: float, vectors: Mapping[int, Singles]
+) -> _Forecast | None:
+    if (found := least_squares.fitted(situation, f"residuals of {name}", vectors)) is None:
         return None
     trials, norms, model = found
     curve = _Curve.through(norms, costs[trials])
     bound = least_squares.Norm(model, _RESIDUAL_OPTIMISM * optimism, 0.0, 1.0)
-    return curve and _Forecast(model, bound, curve, True)
+    return None if curve is None else _Forecast(model, bound, curve, True)
 
 
 class Forecasts:
     """Hopeful estimates of the scaled costs near the centre. False if no objective has varied there."""
 
-    def __init__(self, situation: Situation, costs: Floats, optimism: float, *, residuals: bool) -> None:
+    def __init__(
+        self,
+        situation: Situation,
+        costs: Floats,
+        optimism: float,
+        residuals: Mapping[int, Mapping[int, Singles]],
+        title: str = "objective",
+    ) -> None:
         self._situation, self._costs = situation, costs
         self._each: dict[int, _Forecast] = {}
         for place, column in enumerate(costs.T):
-            found = _from_residuals(situation, column, place, optimism) if residuals else None
-            if found := found or _from_values(situation, column, place, optimism):
+            arguments = situation, f"{title} {place}", column, optimism
+            found = _from_residuals(*arguments, residuals[place]) if place in residuals else None
+            if found := found or _from_values(*arguments):
                 self._each[place] = found
 
     def __bool__(self) -> bool:
@@ -148,6 +162,17 @@ class Forecasts:
         acquisition = _Shortfall(self, aim, shortfalls[0], typical_change(shortfalls, dimension))
         region = TrustRegion(situation, transform, radius, stride, acquisition, Limits(situation))
         return region.reaching(points[list(aim.between)].mean(axis=0)) if aim.between else region
+
+
+def blended_region(situation: Situation, costs: Floats, aim: Aim, optimism: float) -> TrustRegion | None:
+    """From one model, of the aim's shortfall itself.
+
+    Along the front the objectives change much and the shortfall little. So this model sees the way toward
+    the front where those of the objectives lose it among their own errors.
+    """
+    softened = replace(aim, softness=max(aim.softness, _BLEND_SOFTNESS))
+    blend = Forecasts(situation, softened.shortfall(costs)[0][:, None], optimism, {}, "blend")
+    return blend.region(Aim(np.zeros(1), np.ones(1, dtype=bool), 1.0), is_wide=False) if blend else None
 
 
 @dataclass(frozen=True)

@@ -78,15 +78,17 @@ def test_scouts_carry_a_linear_cost_to_its_far_end(monkeypatch):
     assert least_cost(0.7) < 0.05 < least_cost(0.0)
 
 
-def test_a_restart_finds_the_deeper_basin():
+def test_a_restart_finds_the_deeper_basin(monkeypatch):
+    monkeypatch.setattr(front_auto, "_SHARES", {})
+
     def basins(x):
-        depth = min(np.square(x - [0.25, 0.3]).sum(), np.square(x - [0.8, 0.75]).sum() * 3 - 0.02)
+        depth = min(5 * np.square(x - 0.15).sum(), np.square(x - [0.8, 0.75]).sum() - 0.02)
         return {"metrics": {"a": depth + 0.01 * x[0], "b": depth - 0.01 * x[0]}}
 
     def deepest(*without):
-        algorithm = {"name": "auto", "without": ["wide", "jump", "profile", *without]}
-        optimizer = Optimizer([(0, 1)] * 2, budget=100, objectives=TWO, seed=1, algorithm=algorithm)
-        for x in np.random.default_rng(0).random((20, 2)) * 0.5:
+        algorithm = {"name": "auto", "without": without}
+        optimizer = Optimizer([(0, 1)] * 2, budget=60, objectives=TWO, seed=1, algorithm=algorithm)
+        for x in np.random.default_rng(0).random((20, 2)) * 0.3:
             optimizer.add(x, **basins(x))
         while (trial := optimizer.ask()) is not None:
             optimizer.tell(trial.id, **basins(trial.x))
