@@ -5,8 +5,8 @@ from typing import Annotated, Any
 import typer
 
 from app.cli import wording
-from app.cli.connection import CaFileOption, DatabaseOption, TokenOption
-from app.cli.run import PortOption, StudyArgument, WorkersOption
+from app.cli.connection import CaFileOption, DatabaseOption, StudyArgument, TokenOption
+from app.cli.run import PortOption, WorkersOption
 from app.cli.side_studies import ElsewhereOption, route, served, side_study, work_on
 from app.cli.signals import StopSignals
 from app.cli.terminal import say

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 import typer
 
 from app.cli import wording
-from app.cli.connection import CaFileOption, DatabaseOption, TokenOption
+from app.cli.connection import CaFileOption, DatabaseOption, StudyArgument, TokenOption
 from app.cli.results import write_whole
-from app.cli.run import PortOption, StudyArgument, WorkersOption
+from app.cli.run import PortOption, WorkersOption
 from app.cli.side_studies import ElsewhereOption, route, served, side_study, work_on
 from app.cli.signals import StopSignals
 from app.cli.terminal import say
@@ -77,7 +77,7 @@ def uncertainty(
 
     signals, study = StopSignals(), load_study(study_file)
     _refuse_choices(study)
-    other = through and plan_through(study, load_study(through))
+    other = None if through is None else plan_through(study, load_study(through))
     with served(study, server, database, port, token, ca_file) as client:
         sampling = _sampling_study(client, study, runs, residual_sd)
         name = sampling.session["name"]

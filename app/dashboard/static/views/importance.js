@@ -48,7 +48,15 @@ function aroundTheBest(sharpness) {
   );
 }
 
-function betweenTheBounds({ parameters, withheld, surrogate, skill, min_skill: least, n_used: used, n_needed: needed }) {
+function betweenTheBounds({
+  parameters,
+  withheld,
+  surrogate,
+  skill,
+  min_skill: least,
+  n_used: used,
+  n_needed: needed,
+}) {
   const basis = `${surrogate}, tested on ${count(used, "evenly spread run")}, has a skill (cross-validated R²) of ${number(skill, 2)}`;
   if (withheld) {
     const reasons = {
@@ -65,7 +73,10 @@ function betweenTheBounds({ parameters, withheld, surrogate, skill, min_skill: l
     return h("span.measured", { title }, h("span", percent(effect.total)), shares);
   };
   const columns = [
-    { ...NAME_COLUMN, cell: (each) => [each.name, " ", each.could_fix && badge("fixable", "could be fixed")] },
+    {
+      ...NAME_COLUMN,
+      cell: (each) => [each.name, " ", each.could_fix && badge("fixable", "could be fixed")],
+    },
     { title: "Importance between the bounds", class: "wide", cell: bar },
   ];
   return h(

@@ -24,10 +24,18 @@ export function uncertaintyView(page, live) {
     patch(
       top,
       verdictCard(live.session, posterior),
-      parameters.length > 0 && [marginalsCard(live.session, posterior), pairsCard(live.session, pairs, posterior)],
+      parameters.length > 0 && [
+        marginalsCard(live.session, posterior),
+        pairsCard(live.session, pairs, posterior),
+      ],
     );
     patch(bottom, parameters.length > 0 && basisCard(posterior));
-    if (!page.isReport && posterior.members.length && live.session.series?.has_observations && !band.firstChild)
+    if (
+      !page.isReport &&
+      posterior.members.length &&
+      live.session.series?.has_observations &&
+      !band.firstChild
+    )
       band.append(hydrographCard(page, live));
   }
   page.follow({
@@ -70,7 +78,11 @@ function marginalsCard(session, { parameters, samples }) {
     return h(
       "figure.marginal",
       { "data-key": parameter.name },
-      h("figcaption", h("strong", { title: parameter.name }, parameter.name), remark && badge("paused", remark)),
+      h(
+        "figcaption",
+        h("strong", { title: parameter.name }, parameter.name),
+        remark && badge("paused", remark),
+      ),
       densities(parameter, marginal, units),
       h(
         "p.ends",
