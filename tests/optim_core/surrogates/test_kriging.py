@@ -94,3 +94,20 @@ def test_named_choices_are_equally_far_apart_and_sizes_keep_their_order():
     )
     assert np.linalg.norm(named[2] - named[0]) == pytest.approx(np.linalg.norm(named[1] - named[0]))
     assert np.linalg.norm(sized[2] - sized[0]) == pytest.approx(2 * np.linalg.norm(sized[1] - sized[0]))
+
+
+def test_a_learnt_bend_finds_the_input_that_acts_by_its_logarithm():
+    def flow(x):
+        return np.sin(np.log(x[:, :1] + 0.02)) + np.sin(3 * x[:, 1:])
+
+    points, others = np.random.default_rng(0).random((2, 30, 2))
+    targets, errors = Targets.plain(flow(points)), []
+    for bend in (False, True):
+        metric = Metric.isotropic(2, -10).tuned(points, targets, rotate=True, evaluations=60, bend=bend)
+        process = Process(metric.bent(points), targets, metric.transform(points), metric.nugget)
+        errors.append(np.std(process.predict(metric.bent(others)) - flow(others)))
+    assert metric.bends[0] > 2 > abs(metric.bends[1])
+    assert errors[1] < 0.3 * errors[0]
+    assert metric.bent(np.array([[0.0, 1.0]])) == pytest.approx(np.array([[0.0, 1.0]]))
+    for x in np.array([[0.3, 0.6], [-0.2, 1.3]]):
+        assert metric.slopes(x) == pytest.approx((metric.bent(x + 1e-7) - metric.bent(x)) / 1e-7, rel=1e-4)
