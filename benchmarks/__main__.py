@@ -1,16 +1,16 @@
 """The benchmark's command line."""
 
 import os
-import shutil
 from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from benchmarks.markdown import PAGE, update_page
+from benchmarks.best_known import update_best_known
+from benchmarks.markdown import PAGE, README, has_block, update_page
 from benchmarks.problems import SUITES, needs_data
-from benchmarks.runs import CACHE, DATA_VARIABLE, Cell
+from benchmarks.runs import DATA_VARIABLE, Cell, forget, keep
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 
@@ -18,7 +18,10 @@ Processes = Annotated[int, typer.Option(min=1, help="Optimizations to run at onc
 Data = Annotated[
     Path | None,
     typer.Option(
-        envvar=DATA_VARIABLE, exists=True, file_okay=False, help="The folder that holds catchments/."
+        envvar=DATA_VARIABLE,
+        exists=True,
+        file_okay=False,
+        help="The folder that holds catchments/ and ostrich/.",
     ),
 ]
 
@@ -27,7 +30,7 @@ Data = Annotated[
 def main(
     context: typer.Context,
     parts: Annotated[
-        list[str] | None, typer.Option("--part", help="Only these sections of the page.")
+        list[str] | None, typer.Option("--part", help="Only these parts. One that is on no page is printed.")
     ] = None,
     algorithms: Annotated[
         list[str] | None, typer.Option("--algorithm", help="Only these optimizers.")
@@ -36,7 +39,7 @@ def main(
     processes: Processes = 2,
     data: Data = None,
 ) -> None:
-    """Carry out the runs that benchmarks/.cache lacks, then write docs/benchmarks.md. Safe to interrupt."""
+    """Carry out the searches that are missing, then write the tables of the docs. Safe to interrupt."""
     if context.invoked_subcommand:
         return
     from benchmarks.parts import PARTS
@@ -47,20 +50,27 @@ def main(
     _check_names(
         "--algorithm", algorithms, {cell.algorithm for part in PARTS.values() for cell in part.seeds}
     )
-    chosen = {name: PARTS[name] for name in parts or PARTS}
+    pages = {path: path.read_text(encoding="utf-8") for path in (PAGE, README)}
+    shown = [name for name in PARTS if any(has_block(page, name) for page in pages.values())]
+    chosen = {name: PARTS[name] for name in parts or shown}
     jobs = [
         (cell, seed)
         for part in chosen.values()
         for cell, count in part.seeds.items()
         if not algorithms or cell.algorithm in algorithms
         for seed in range(1, min(count, seeds) + 1)
+        if cell.outcome(seed) is None
     ]
     possible = [job for job in jobs if data or not needs_data(job[0].problem)]
     if len(possible) < len(jobs):
-        typer.echo("Skipping the calibrations: they need --data, a folder that holds catchments/.")
+        typer.echo("Skipping the calibrations: they need --data, a folder of catchments/ and ostrich/.")
     failures = fill_cache(possible, processes)
+    update_best_known({cell for part in PARTS.values() for cell in part.seeds})
     blocks = {name: part.report() for name, part in chosen.items()}
-    PAGE.write_text(update_page(PAGE.read_text(encoding="utf-8"), blocks), encoding="utf-8")
+    for path, page in pages.items():
+        path.write_text(update_page(page, blocks), encoding="utf-8")
+    for name in blocks.keys() - set(shown):
+        typer.echo(blocks[name])
     typer.echo(f"Wrote {PAGE}" + (f", but {failures} runs failed: see above" if failures else ""))
     raise typer.Exit(1 if failures else 0)
 
@@ -91,19 +101,17 @@ def score(
 
 @app.command()
 def drop(algorithms: list[str]) -> None:
-    """Forget the cached runs of algorithms that have changed."""
-    for folder in CACHE.glob("*"):
-        if folder.name in algorithms:
-            shutil.rmtree(folder)
+    """Forget the cached and kept searches of algorithms that have changed."""
+    for algorithm in algorithms:
+        forget(algorithm)
 
 
-@app.command()
-def best_known(data: Data = None) -> None:
-    """Search the calibrations at length, and rewrite the best known values from which gaps are measured."""
-    from benchmarks.best_known import write_best_known
+@app.command("keep")
+def keep_results() -> None:
+    """Store the searches behind the tables in benchmarks/data/results, to be committed."""
+    from benchmarks.parts import PARTS
 
-    _use_data(data)
-    write_best_known()
+    keep({cell for part in PARTS.values() for cell in part.seeds})
 
 
 def _check_names(option: str, given: list[str] | None, known: Collection[str]) -> None:

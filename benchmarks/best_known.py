@@ -1,50 +1,21 @@
-"""The lowest 1 − NSE of each calibration, from a search far longer than any budget of the benchmark."""
+"""The lowest misfit of each calibration that any search has found, from which gaps are measured."""
 
-import json
+from collections.abc import Collection
 
-import numpy as np
-from scipy import optimize
-
-from benchmarks.problems import SUITES, build_problem
-from benchmarks.runs import CACHE, FIRST_TUNING_SEED
-from benchmarks.scoring import DATA
-from optim_core.testfunctions import Problem
+from benchmarks.runs import Cell
+from benchmarks.scoring import DATA, reference
 
 
-def _search(problem: Problem) -> float:
-    """Least squares from many starts, then differential evolution from where they ended."""
-    low, high = np.array(problem.bounds).T
-    residuals = problem.residuals
-    assert residuals is not None
-    starts = np.random.default_rng(0).uniform(0.02, 0.98, (2 * problem.dimension, problem.dimension))
-    ends = [
-        optimize.least_squares(
-            lambda u: residuals(low + u * (high - low)),
-            start,
-            bounds=(0, 1),
-            max_nfev=40,
-            ftol=1e-6,
-            diff_step=1e-4,
-        ).x
-        for start in starts
-    ]
-    population = low + np.array(ends) * (high - low)
-    return optimize.differential_evolution(
-        problem, problem.bounds, init=population, maxiter=200, tol=1e-6, seed=0, polish=False
-    ).fun
-
-
-def _lowest_cached(name: str) -> float:
-    values = (json.loads(path.read_text())["values"] for path in CACHE.glob(f"*/*/{name}/*.json"))
-    return min((each[-1] for each in values if each), default=np.inf)
-
-
-def write_best_known() -> None:
-    lines = ["# Lowest known 1 − NSE. Written by `python -m benchmarks best-known`."]
-    for period, seed in (("reporting", 1), ("tuning", FIRST_TUNING_SEED)):
-        lines += ["", f"[{period}]"]
-        for key in SUITES["residuals"][0]:
-            problem = build_problem(key, seed)
-            value = min(_search(problem), _lowest_cached(problem.name) if period == "reporting" else np.inf)
-            lines.append(f'"{problem.name}" = {value:.6f}')
+def update_best_known(cells: Collection[Cell]) -> None:
+    """Lower the values of the reported years to what these cells have found. They never rise."""
+    periods = reference("best-known")
+    known = periods["reporting"]
+    for cell in cells:
+        family, _, name = cell.problem.partition("/")
+        if family in ("calibration", "residuals"):
+            for outcome in cell.outcomes():
+                known[name] = min(known.get(name, outcome.best()), outcome.best())
+    lines = ["# The lowest known 1 − NSE or 1 − KGE. `python -m benchmarks` lowers one that a search beats."]
+    for period, values in periods.items():
+        lines += ["", f"[{period}]", *(f'"{name}" = {value:.6f}' for name, value in values.items())]
     (DATA / "best-known.toml").write_text("\n".join(lines) + "\n", encoding="utf-8")

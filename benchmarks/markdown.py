@@ -1,11 +1,11 @@
-"""Tables and verdicts as Markdown, and their places in docs/benchmarks.md."""
+"""Tables as Markdown, and their places in docs/benchmarks.md and the README."""
 
 import math
-import re
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 
 PAGE = Path(__file__).parent.parent / "docs" / "benchmarks.md"
+README = PAGE.parent.parent / "README.md"
 
 _NAMES = {
     "auto": "`auto`",
@@ -18,6 +18,7 @@ _NAMES = {
     "spotpy-sce-ua": "spotpy SCE-UA",
     "optuna-tpe": "Optuna TPE",
     "optuna-gp": "Optuna GP",
+    "pybads": "PyBADS",
     "turbo-1": "TuRBO-1",
 }
 
@@ -43,42 +44,22 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return "\n".join(["| " + " | ".join(header) + " |", "|" + "---|" * len(header), *lines]) if lines else ""
 
 
-def verdicts(rows: Iterable[tuple[str, str, bool]]) -> str:
-    """From each target, what was measured, and whether that meets it."""
-    return table(
-        ["Target", "Measured", "Verdict"],
-        [(target, measured, "met" if met else "**missed**") for target, measured, met in rows],
-    )
-
-
 def paragraphs(*blocks: str) -> str:
     return "\n\n".join(filter(None, blocks))
 
 
-def _replace_block(page: str, name: str, text: str) -> str:
-    before, start, rest = page.partition(f"<!-- generated: {name} -->\n")
-    if not start:
-        raise ValueError(f"docs/benchmarks.md has no block called {name}")
-    return f"{before}{start}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}"
+def _marker(name: str) -> str:
+    return f"<!-- generated: {name} -->\n"
 
 
-def _summary(page: str) -> str:
-    rows = []
-    for section in re.split(r"^#+ ", page, flags=re.MULTILINE):
-        title = section.partition("\n")[0]
-        met, missed = (
-            section.count("| met |\n"),
-            re.findall(r"^\| (.+?) \|.*\| \*\*missed\*\* \|$", section, re.M),
-        )
-        if met or missed:
-            anchor = re.sub(r"[^\w -]", "", title.lower()).replace(" ", "-")
-            rows.append((f"[{title}](#{anchor})", f"{met} of {met + len(missed)}", "; ".join(missed)))
-    return table(["Section", "Targets met", "Missed"], rows)
+def has_block(page: str, name: str) -> bool:
+    return _marker(name) in page
 
 
 def update_page(page: str, blocks: Mapping[str, str]) -> str:
     """A block with no new text keeps what it has, so that a partial run loses nothing of the page."""
     for name, text in blocks.items():
-        if text:
-            page = _replace_block(page, name, text)
-    return _replace_block(page, "summary", _summary(page))
+        if text and has_block(page, name):
+            before, start, rest = page.partition(_marker(name))
+            page = f"{before}{start}\n{text}\n\n{rest[rest.index('<!-- end -->') :]}"
+    return page

@@ -60,7 +60,7 @@ def in_processes(function: Callable[[Job], T], jobs: Iterable[Job], processes: i
 
 def fill_cache(jobs: Iterable[Job], processes: int) -> int:
     """Run seed by seed, so that what is done at any time makes whole tables. Returns how many runs failed."""
-    missing = [(cell, seed) for cell, seed in dict.fromkeys(jobs) if not cell.path(seed).exists()]
+    missing = [(cell, seed) for cell, seed in dict.fromkeys(jobs) if cell.outcome(seed) is None]
     missing.sort(key=lambda job: job[1])
     failures = 0
     for done, (succeeded, line) in enumerate(in_processes(_measure_and_store, missing, processes), 1):

@@ -50,6 +50,10 @@ class Sample:
     def score(self, runs: float = math.inf) -> float:
         return geometric_mean(self.median_gaps(runs))
 
+    def worst_tenths(self, runs: float = math.inf) -> list[float]:
+        """By problem, the gap that one search in ten exceeds."""
+        return [float(np.quantile(self.gaps(problem, runs), 0.9)) for problem in self.outcomes]
+
     def milliseconds_a_point(self) -> float:
         every = [outcome for found in self.outcomes.values() for outcome in found]
         return 1000 * sum(outcome.seconds for outcome in every) / sum(outcome.runs for outcome in every)
@@ -73,10 +77,3 @@ def mann_whitney(one: Sequence[float], other: Sequence[float]) -> tuple[int, flo
     test = mannwhitneyu(one, other)
     side = np.sign(len(one) * len(other) / 2 - test.statistic)
     return int(side) if test.pvalue < SIGNIFICANCE else 0, float(test.pvalue)
-
-
-def wins_and_losses(one: Sample, other: Sample) -> str:
-    if 2 / math.comb(one.n_seeds + other.n_seeds, one.n_seeds) >= SIGNIFICANCE:
-        return "too few seeds"  # Not even a clean sweep would be significant.
-    sides = [mann_whitney(one.gaps(problem), other.gaps(problem))[0] for problem in one.outcomes]
-    return f"{sides.count(1)} / {sides.count(0)} / {sides.count(-1)}"

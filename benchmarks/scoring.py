@@ -28,7 +28,9 @@ def gap(problem: str, value: float, seed: int = 1) -> float:
     """How far `value` is from the best known; for constrained problems, as a share of it."""
     family, _, name = problem.partition("/")
     if family in ("calibration", "residuals"):
-        return value - reference("best-known")["tuning" if seed >= FIRST_TUNING_SEED else "reporting"][name]
+        if seed >= FIRST_TUNING_SEED:  # Where no best is known for those years, the whole misfit will do.
+            return value - reference("best-known")["tuning"].get(name, 0.0)
+        return value - reference("best-known")["reporting"][name]
     if family == "constrained":
         minimum = CONSTRAINED_PROBLEMS[name].minimum
         assert minimum is not None

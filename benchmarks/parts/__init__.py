@@ -1,12 +1,15 @@
-"""The sections of docs/benchmarks.md, by the name of their generated block."""
+"""The tables of docs/benchmarks.md and the README, by the name of their generated block."""
 
 from benchmarks.parts import (
     ablation,
     best_published,
+    calibrations,
     cost,
     dycors,
     eas,
     examples,
+    headline,
+    outlook,
     peers,
     real_problems,
     shuffled_complex,
@@ -15,10 +18,13 @@ from benchmarks.parts import (
 )
 
 PARTS = {
+    "headline": headline.PART,
     "peers": peers.PART,
     "best-published": best_published.PART,
     "examples": examples.PART,
-    "residuals": real_problems.RESIDUALS,
+    "residuals": calibrations.RESIDUALS,
+    "groundwater": calibrations.GROUNDWATER,
+    "outlook": outlook.PART,
     "constraints": real_problems.CONSTRAINTS,
     "failures": real_problems.FAILURES,
     "mixed": real_problems.MIXED,

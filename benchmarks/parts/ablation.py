@@ -18,6 +18,8 @@ _CALIBRATIONS = ("Four HBV calibrations", [f"calibration/{name}" for name in _HB
 # By part: a title, the problems, and the budget.
 _CASES = {
     "least-squares": ("Four HBV calibrations with residuals", [f"residuals/{name}" for name in _HBV], 100),
+    "probe": ("Groundwater, 25 zones", ["groundwater/25"], 50),
+    "bends": _CALIBRATIONS,
     "rotation": ("BBOB 10, 11 and 12, 10-D", [f"bbob/{number}/10" for number in (10, 11, 12)], 300),
     "restarts": ("BBOB 21 and 22, 3-D", ["bbob/21/3", "bbob/22/3"], 300),
     "wide": _CALIBRATIONS,

@@ -1,13 +1,12 @@
 """`auto` against the best of the eight algorithms in each cell of the AMSEEAS paper's Tables 3 and 4."""
 
-from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.markdown import bold, label, number, paragraphs, table
 from benchmarks.parts.part import Part
 from benchmarks.parts.six_functions import SEEDS, cells, published
 from benchmarks.sample import Sample
 from benchmarks.scoring import median
 from optim_core.testfunctions import SIX_FUNCTIONS
 
-_NEEDED = 18
 _NOT_IN_THE_TABLES = ("eas", "dds")
 
 
@@ -28,9 +27,8 @@ def _report() -> str:
         rows.append([*row, str(sample.n_seeds)])
     if not rows:
         return ""
-    target = f"Better than the best published median in {_NEEDED} of 24 cells"
     return paragraphs(
-        verdicts([(target, f"{sum(wins)} of {len(wins)}", sum(wins) >= _NEEDED)]),
+        f"It is better than the best published median in {sum(wins)} of {len(wins)} cells.",
         table(["", *SIX_FUNCTIONS, "Seeds"], rows),
     )
 

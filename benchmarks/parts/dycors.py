@@ -1,12 +1,11 @@
 """Tables 3 and 4 of Regis and Shoemaker (2013)."""
 
-from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.markdown import bold, label, number, table
 from benchmarks.parts.part import Part
 from benchmarks.runs import Cell
 from benchmarks.scoring import median, reference
 
-_JUDGED = ("dycors", "dycors-dds")
-_LONGEST_SECONDS = 300
+_MAIN = ("dycors", "dycors-dds")
 
 
 def _cell(algorithm: str, problem: str) -> Cell:
@@ -23,40 +22,22 @@ _PUBLISHED = {
 
 
 def _report() -> str:
-    rows, seconds = [], []
-    within: dict[str, list[bool]] = {}
+    rows = []
     for cell, (best, middle, worst) in _PUBLISHED.items():
         if outcomes := cell.outcomes():
             _, function, dimension = cell.problem.split("/")
             ours = median(outcome.best() for outcome in outcomes)
-            within.setdefault(cell.algorithm, []).append(ours <= worst)
             figures = [
                 bold(number(ours, 4), ours > worst),
                 *(number(each, 4) for each in (best, middle, worst)),
             ]
             rows.append([label(cell.algorithm), f"{function}, {dimension}-D", *figures, len(outcomes)])
-            if (cell.algorithm, dimension) == ("dycors", "200"):
-                seconds += [outcome.seconds for outcome in outcomes]
-    targets = [
-        (
-            f"{label(name)} no worse than the published worst",
-            f"{sum(found)} of {len(found)} problems",
-            all(found),
-        )
-        for name, found in within.items()
-        if name in _JUDGED
-    ]
-    if seconds:
-        measured = f"{max(seconds):.0f} s at most (the paper: 2.8 hours)"
-        targets.append(
-            ("DYCORS in 200-D, 1000 runs, under five minutes", measured, max(seconds) < _LONGEST_SECONDS)
-        )
     header = ["Algorithm", "Problem", "Our median", "Published best", "median", "worst", "Seeds"]
-    return paragraphs(verdicts(targets), table(header, rows))
+    return table(header, rows)
 
 
 def _seeds(cell: Cell) -> int:
-    if cell.algorithm not in _JUDGED:
+    if cell.algorithm not in _MAIN:
         return 5
     return 10 if cell.problem.endswith("/200") else 15
 

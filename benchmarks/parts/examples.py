@@ -1,43 +1,18 @@
-"""The levee, reservoir and cascade examples: `auto` against each paper algorithm."""
+"""The levee, reservoir and cascade examples: `auto` against other algorithms."""
 
-from benchmarks.markdown import label, number, paragraphs, table, verdicts
+from benchmarks.markdown import label, number, table
 from benchmarks.parts.part import Part, suite_samples, suite_seeds
 from benchmarks.problems import SUITES
-from benchmarks.sample import Sample, on_shared_seeds
+from benchmarks.sample import Sample
 from benchmarks.scoring import median
 
 _SIGNS = {"levees": 1, "reservoir": 1, "cascade": -1}
-_PAPERS = (
-    "amseeas",
-    "seeas",
-    "eas",
-    "dycors",
-    "dycors-dds",
-    "lmsrbf",
-    "mlmsrbf",
-    "dds",
-    "sc-sahel",
-    "sp-uci",
-    "sce-ua",
-)
-_ALGORITHMS = ("auto", *_PAPERS, "cobyqa", "random")
+_ALGORITHMS = ("auto", "amseeas", "dycors-dds", "dds", "sce-ua", "cobyqa", "random")
 
 
 def _median(sample: Sample) -> float:
     (problem,) = sample.outcomes
     return median(sample.values(problem))
-
-
-def _target(example: str, samples: dict[str, Sample]) -> tuple[str, str, bool]:
-    pairs = {name: on_shared_seeds(samples["auto"], samples[name]) for name in _PAPERS if name in samples}
-    medians = {name: (_median(ours), _median(theirs)) for name, (ours, theirs) in pairs.items()}
-    rival, (ours, theirs) = max(medians.items(), key=lambda item: item[1][0] - item[1][1])
-    sign = _SIGNS[example]
-    return (
-        f"{example.capitalize()}: `auto` at least as good as every paper algorithm",
-        f"{number(sign * ours, 4)} against {number(sign * theirs, 4)} of {label(rival)}",
-        ours <= theirs,
-    )
 
 
 def _report() -> str:
@@ -52,17 +27,10 @@ def _report() -> str:
         return f"{number(_SIGNS[example] * _median(sample), 4)} ({sample.n_seeds})" if sample else ""
 
     rows = [[label(name), *(cell(example, name) for example in _SIGNS)] for name in _ALGORITHMS]
-    return paragraphs(
-        verdicts(
-            _target(name, found)
-            for name, found in examples.items()
-            if "auto" in found and found.keys() & _PAPERS
-        ),
-        table(["Median (seeds)", *header], (row for row in rows if any(row[1:]))),
-    )
+    return table(["Median (seeds)", *header], (row for row in rows if any(row[1:])))
 
 
-_SEEDS = suite_seeds(_SIGNS, dict.fromkeys(_ALGORITHMS, 10) | {"cobyqa": 3})
+_SEEDS = suite_seeds(_SIGNS, dict.fromkeys(_ALGORITHMS, 3))
 # In the reservoir's 91 dimensions COBYQA takes far longer than everything else together.
 PART = Part(
     {

@@ -1,29 +1,26 @@
-"""`auto` beside public optimizers and our paper algorithms, on the three main suites."""
+"""`auto` beside public optimizers, on the three main suites, by the value alone."""
 
 from benchmarks import plots
-from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.markdown import bold, label, number, paragraphs, table
 from benchmarks.parts.part import Part, suite_samples, suite_seeds
 from benchmarks.problems import SUITES
-from benchmarks.runs import Cell
-from benchmarks.sample import Sample, on_shared_seeds, score_ratio, wins_and_losses
+from benchmarks.sample import Sample, on_shared_seeds, score_ratio
+from benchmarks.scoring import geometric_mean
 
 _TITLES = {
     "shifted": "Six shifted functions, 15-D",
     "bbob": "BBOB, 24 functions, 10-D",
-    "calibration": "Eight catchment calibrations",
+    "calibration": "Eleven calibrations, value only",
 }
-_PEERS = {
-    "cobyqa": 5,
-    "lq-cma-es": 5,
-    "pysot-dycors": 3,
-    "spotpy-dds": 5,
-    "spotpy-sce-ua": 5,
-    "optuna-tpe": 3,
+_ON_FUNCTIONS = {"auto": 5, "cobyqa": 3, "lq-cma-es": 3, "spotpy-dds": 3, "pysot-dycors": 2}
+#: By suite and optimizer.
+_SEEDS = {
+    "shifted": _ON_FUNCTIONS,
+    "bbob": _ON_FUNCTIONS,
+    "calibration": {"auto": 5, "pybads": 5, "cobyqa": 3, "spotpy-dds": 3},
 }
-_OURS = {"amseeas": 3, "seeas": 3, "dycors": 3, "dds": 3}
+_PEERS = list(dict.fromkeys(name for seeds in _SEEDS.values() for name in seeds if name != "auto"))
 _EARLY_RUNS = (50, 100)
-_GP_RUNS = 100
-_GP_CELLS = [Cell(problem, "optuna-gp", _GP_RUNS) for problem in SUITES["calibration"][0]]
 
 
 def _hardest_peer(samples: dict[str, Sample], runs: int) -> tuple[str, float]:
@@ -32,22 +29,16 @@ def _hardest_peer(samples: dict[str, Sample], runs: int) -> tuple[str, float]:
     return max(ratios.items(), key=lambda item: item[1])
 
 
-def _targets(suites: dict[str, dict[str, Sample]]) -> list[tuple[str, str, bool]]:
-    cases = [
-        (f"{_TITLES[suite]}: at most half the best peer's gap", suite, SUITES[suite][1], 0.5)
-        for suite in suites
-    ]
-    if "calibration" in suites:
-        cases += [
-            (f"Calibrations at {runs} runs: no worse than the best peer", "calibration", runs, 1)
-            for runs in _EARLY_RUNS
-        ]
-    targets = []
-    for target, suite, runs, limit in cases:
-        if "auto" in suites[suite]:
-            peer, ratio = _hardest_peer(suites[suite], runs)
-            targets.append((target, f"{ratio:.2f} times that of {label(peer)}", ratio <= limit))
-    return targets
+def headline_rows() -> list[list[str]]:
+    rows = []
+    for suite, title in _TITLES.items():
+        samples, budget = suite_samples(suite, _SEEDS[suite]), SUITES[suite][1]
+        if "auto" in samples and len(samples) > 1:
+            for runs in (100, budget) if suite == "calibration" else (budget,):
+                peer, ratio = _hardest_peer(samples, runs)
+                seeds = min(samples[name].n_seeds for name in ("auto", peer))
+                rows.append([title, str(runs), number(ratio, 2), label(peer), str(seeds)])
+    return rows
 
 
 def _suite_table(suite: str, samples: dict[str, Sample]) -> str:
@@ -56,17 +47,15 @@ def _suite_table(suite: str, samples: dict[str, Sample]) -> str:
         [
             label(name),
             *(number(sample.score(runs)) for runs in budgets),
+            number(geometric_mean(sample.worst_tenths())),
             f"{score_ratio(auto, sample):.2g}" if auto and name != "auto" else "",
-            wins_and_losses(auto, sample) if auto and name != "auto" else "",
             number(sample.milliseconds_a_point(), 2),
             sample.n_seeds,
         ]
         for name, sample in sorted(samples.items(), key=lambda item: item[1].score())
     ]
     scores = [f"{runs} runs" for runs in budgets]
-    return table(
-        [_TITLES[suite], *scores, "`auto` ÷ it", "Wins / ties / losses", "ms a point", "Seeds"], rows
-    )
+    return table([_TITLES[suite], *scores, "Worst tenth", "`auto` ÷ it", "ms a point", "Seeds"], rows)
 
 
 def _problem_table(suites: dict[str, dict[str, Sample]]) -> str:
@@ -88,42 +77,22 @@ def _problem_table(suites: dict[str, dict[str, Sample]]) -> str:
     return paragraphs(f"<details><summary>{summary}</summary>", body, "</details>")
 
 
-def _gaussian_process_line(auto: Sample | None) -> str:
-    if not (auto and (peer := Sample.of(_GP_CELLS))):
-        return ""
-    auto, peer = on_shared_seeds(auto, peer)
-    return (
-        f"Optuna's GP sampler takes {peer.milliseconds_a_point():.0f} ms a point, so it ran only on the "
-        f"calibrations, for {_GP_RUNS} runs (seeds: {peer.n_seeds}). It scores {number(peer.score(50))} "
-        f"at 50 runs and {number(peer.score())} at {_GP_RUNS}; `auto` scores {number(auto.score(50))} and "
-        f"{number(auto.score(_GP_RUNS))} on those seeds."
-    )
-
-
 def _report() -> str:
-    suites = {suite: suite_samples(suite, ["auto", *_PEERS, *_OURS]) for suite in _TITLES}
-    suites = {suite: samples for suite, samples in suites.items() if samples.keys() & _PEERS}
+    suites = {suite: suite_samples(suite, _SEEDS[suite]) for suite in _TITLES}
+    suites = {suite: samples for suite, samples in suites.items() if samples.keys() & set(_PEERS)}
     if not suites:
         return ""
-    panels = {
-        _TITLES[suite]: {name: sample for name, sample in samples.items() if name not in _OURS}
-        for suite, samples in suites.items()
-    }
+    panels = {_TITLES[suite]: samples for suite, samples in suites.items()}
     budgets = {problem: SUITES[suite][1] for suite in suites for problem in SUITES[suite][0]}
     return paragraphs(
         plots.convergence("headline", panels, budgets, "Gap to the best known value"),
-        verdicts(_targets(suites)),
         *(_suite_table(suite, samples) for suite, samples in suites.items()),
-        _gaussian_process_line(suites.get("calibration", {}).get("auto")),
         plots.distributions("suite-distributions", panels),
         _problem_table(suites),
     )
 
 
 PART = Part(
-    suite_seeds(_TITLES, {"auto": 5, **_PEERS, **_OURS})
-    # A calibration ends in one of several basins, so its median needs more seeds.
-    | suite_seeds(["calibration"], dict.fromkeys(("auto", "cobyqa", "pysot-dycors", "spotpy-dds"), 15))
-    | dict.fromkeys(_GP_CELLS, 2),
+    {cell: count for suite, seeds in _SEEDS.items() for cell, count in suite_seeds([suite], seeds).items()},
     _report,
 )

@@ -2,7 +2,7 @@
 
 from statistics import fmean
 
-from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.markdown import bold, label, number, paragraphs, table
 from benchmarks.parts.part import Part
 from benchmarks.runs import Cell
 from benchmarks.sample import Sample
@@ -10,7 +10,6 @@ from benchmarks.scoring import reference
 
 _ALGORITHMS = ("sc-sahel", "sp-uci")
 _PUBLISHED = reference("published")["shuffled"]
-_NEEDED = 20
 
 
 def _cells(algorithm: str) -> list[Cell]:
@@ -40,16 +39,12 @@ def _report() -> str:
                 f"{fmean(outcome.runs for outcome in outcomes):,.0f} ({runs:,})",
             ]
         rows.append(row)
-    targets = [
-        (
-            f"{label(name)} reaches the published mean on {_NEEDED} of 23",
-            f"{count} of 23 (seeds: {samples[name].n_seeds})",
-            count >= _NEEDED,
-        )
+    summary = " ".join(
+        f"{label(name)} reaches the published mean on {count} of 23 (seeds: {samples[name].n_seeds})."
         for name, count in reached.items()
-    ]
+    )
     header = [title for name in samples for title in (label(name), "Published", "Runs (published)")]
-    return paragraphs(verdicts(targets), table(["", *header], rows))
+    return paragraphs(summary, table(["", *header], rows))
 
 
 PART = Part({cell: 5 for name in _ALGORITHMS for cell in _cells(name)}, _report)

@@ -1,7 +1,7 @@
 """The 24 cells of the SEEAS and AMSEEAS papers, and the same functions off centre."""
 
 from benchmarks import plots
-from benchmarks.markdown import bold, label, number, paragraphs, table, verdicts
+from benchmarks.markdown import bold, label, number, paragraphs, table
 from benchmarks.parts.part import Part, suite_samples, suite_seeds
 from benchmarks.runs import Cell
 from benchmarks.sample import Sample, mann_whitney
@@ -11,7 +11,6 @@ from optim_core.testfunctions import SIX_FUNCTIONS
 ALGORITHMS = ("eas", "dds", "seeas", "dycors", "mlmsrbf", "amseeas")
 SEEDS = {(15, 500): 10, (15, 1000): 5, (30, 500): 5, (30, 1000): 5}
 """By dimension and budget."""
-_GREATEST_RATIO = 1.2
 _NOTABLE_RATIO = 3
 
 Setting = tuple[int, int]
@@ -66,14 +65,9 @@ def _centred_report() -> str:
     }
     budgets = {cell.problem: cell.budget for cell in cells("eas", (15, 500))}
     return paragraphs(
-        verdicts(
-            (
-                f"{label(name)} at most {_GREATEST_RATIO} times the published median",
-                f"{geometric_mean(found):.2f} over {len(found)} cells, "
-                f"{sum(ratio > _NOTABLE_RATIO for ratio in found)} of them over {_NOTABLE_RATIO}",
-                geometric_mean(found) <= _GREATEST_RATIO,
-            )
-            for name, found in ratios.items()
+        table(
+            ["", *map(label, ratios)],
+            [["Ours ÷ published", *(f"{geometric_mean(found):.2f}" for found in ratios.values())]],
         ),
         *tables,
         plots.convergence("six-convergence", panels, budgets, "Median value"),

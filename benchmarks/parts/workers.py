@@ -1,20 +1,18 @@
-"""What more workers gain, in simulated time."""
+"""What more workers gain the simplex methods, in simulated time."""
 
 import math
 from bisect import bisect_left
 from dataclasses import replace
 
-from benchmarks.markdown import label, number, paragraphs, table, verdicts
+from benchmarks.markdown import label, number, table
 from benchmarks.ours import run_lengths
 from benchmarks.parts.part import Part, suite_cells
-from benchmarks.runs import Outcome
+from benchmarks.runs import Cell, Outcome
 from benchmarks.sample import Sample, on_shared_seeds
 
 _WORKERS = (8, 32)
 _SIMPLEX = ("seeas", "amseeas")
 _SIMPLEX_BUDGETS = {1: 500, 8: 1000, 32: 1000}
-_AUTO_SUITES = ("shifted", "calibration")
-_AUTO_BUDGETS = {1: 200, 8: 300, 32: 300}
 _TICKS = 1000
 
 
@@ -39,57 +37,31 @@ def speed_up(alone: Sample, together: Sample, budget: int) -> float | None:
     return _TICKS / tick if tick <= _TICKS else None
 
 
-def _pair(name: str, suite: str, budgets: dict[int, int], workers: int) -> tuple[Sample, Sample]:
-    alone, together = (Sample.of(suite_cells(suite, name, budgets[count], count)) for count in (1, workers))
-    return on_shared_seeds(alone, together)
-
-
 def _report() -> str:
-    rows, targets = [], []
-    cases = [(name, "shifted", _SIMPLEX_BUDGETS) for name in _SIMPLEX]
-    cases += [("auto", suite, _AUTO_BUDGETS) for suite in _AUTO_SUITES]
-    for name, suite, budgets in cases:
+    rows = []
+    for name in _SIMPLEX:
         for workers in _WORKERS:
-            alone, together = _pair(name, suite, budgets, workers)
-            if not alone:
-                continue
-            gain = speed_up(alone, together, budgets[1])
-            sooner = "not reached" if gain is None else f"{gain:.1f} times sooner"
-            scores = [
-                f"{number(each.score())} ({budgets[count]})"
-                for each, count in ((alone, 1), (together, workers))
-            ]
-            rows.append([label(name), suite, workers, *scores, sooner, alone.n_seeds])
-            if workers == 8 and name == "auto":
-                ratio = together.score() / alone.score()
-                target = f"`auto`, {suite}: 8 workers in 300 runs as good as one in 200"
-                targets.append((target, f"{ratio:.2f} times the gap", ratio <= 1))
-            elif workers == 8:
-                targets.append(
-                    (f"{label(name)}: 8 workers at least 4 times sooner", sooner, (gain or 0) >= 4)
-                )
-    header = [
-        "Algorithm",
-        "Suite",
-        "Workers",
-        "One worker's score (runs)",
-        "Their score (runs)",
-        "They reach it",
-    ]
-    return paragraphs(verdicts(targets), table([*header, "Seeds"], rows))
+            samples = (Sample.of(_cells(name, count)) for count in (1, workers))
+            alone, together = on_shared_seeds(*samples)
+            if alone:
+                gain = speed_up(alone, together, _SIMPLEX_BUDGETS[1])
+                sooner = "not reached" if gain is None else f"{gain:.1f} times sooner"
+                scores = [number(each.score()) for each in (alone, together)]
+                rows.append([label(name), workers, *scores, sooner, alone.n_seeds])
+    header = ["Algorithm", "Workers", "One worker's score, 500 runs", "Theirs, 1000 runs", "They reach it"]
+    return table([*header, "Seeds"], rows)
+
+
+def _cells(name: str, workers: int) -> list[Cell]:
+    return suite_cells("shifted", name, _SIMPLEX_BUDGETS[workers], workers)
 
 
 PART = Part(
     {
         cell: 3 if workers == 32 else 10
-        for names, suites, budgets in (
-            (_SIMPLEX, ["shifted"], _SIMPLEX_BUDGETS),
-            (["auto"], _AUTO_SUITES, _AUTO_BUDGETS),
-        )
-        for name in names
-        for suite in suites
-        for workers, budget in budgets.items()
-        for cell in suite_cells(suite, name, budget, workers)
+        for name in _SIMPLEX
+        for workers in _SIMPLEX_BUDGETS
+        for cell in _cells(name, workers)
     },
     _report,
 )

@@ -5,8 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from benchmarks import runs
-from benchmarks.markdown import number, update_page, verdicts
+from benchmarks import groundwater, runs
+from benchmarks.markdown import number, update_page
 from benchmarks.ours import run_lengths
 from benchmarks.recorder import BudgetSpent, Recorder
 from benchmarks.runner import fill_cache, measure
@@ -14,9 +14,7 @@ from benchmarks.runs import Cell, Outcome
 from benchmarks.sample import Sample, mann_whitney, score_ratio
 from optim_core.testfunctions import Problem
 
-PAGE = """<!-- generated: summary -->
-<!-- end -->
-## First part
+PAGE = """## First part
 Prose.
 <!-- generated: first -->
 old first
@@ -86,14 +84,33 @@ def test_mann_whitney_names_the_lower_sample_only_when_significant():
     assert mann_whitney([1, 1], [1, 1]) == (0, 1)
 
 
-def test_the_page_keeps_prose_and_unmeasured_blocks_and_lists_misses():
-    blocks = {"first": verdicts([("Fast", "1 s", True), ("Small", "9 GB", False)]), "second": ""}
+def test_the_page_keeps_prose_and_unmeasured_blocks():
+    blocks = {"first": "new first", "second": "", "elsewhere": "new third"}
     page = update_page(PAGE, blocks)
-    assert "Prose." in page
-    assert "old second" in page
-    assert "old first" not in page
-    assert "| [First part](#first-part) | 1 of 2 | Small |" in page
+    assert page == PAGE.replace("old first", "\nnew first\n")
     assert update_page(page, blocks) == page
+
+
+def test_kept_searches_stand_in_for_the_cache_until_they_are_dropped(tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(runs, "CACHE", tmp_path / "cache")
+    monkeypatch.setattr(runs, "KEPT", tmp_path / "kept")
+    cell = Cell("shifted/levy/2", "random", 5)
+    fill_cache([(cell, 1)], processes=1)
+    (measured,) = cell.outcomes()
+    runs.keep([cell])
+    monkeypatch.setattr(runs, "CACHE", tmp_path / "fresh clone")
+    capsys.readouterr()
+    fill_cache([(cell, 1)], processes=1)
+    assert not capsys.readouterr().out
+    assert cell.outcomes()[0].values == pytest.approx(measured.values, rel=1e-5)
+    runs.forget("random")
+    assert not cell.outcomes()
+
+
+def test_the_aquifer_has_the_heads_of_a_uniform_strip_under_recharge():
+    heads = groundwater._heads(np.full((20, 20), 2.0), np.full((400, 1), 0.1)).reshape(20, 20)
+    x = np.arange(20) + 0.5
+    assert heads[7] == pytest.approx(0.1 * x * (20 - x) / (2 * 2.0), abs=0.007)
 
 
 @pytest.mark.parametrize(
