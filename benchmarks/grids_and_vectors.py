@@ -8,7 +8,7 @@ import numpy as np
 
 from optim_core import Optimizer
 
-SEEDS = (1, 2, 3, 4, 5)
+SEEDS = range(1, 21)
 GRIDS: list[dict[str, Any]] = [{}, {"step": 1e-6}, {"digits": 6}, {"step": 1e-3}]
 
 

@@ -185,7 +185,7 @@ class Optimizer:
         return {
             "value": number,
             "constraints": _named(constraints),
-            "residuals": _vectors(residuals, objectives),
+            "residuals": _vectors(residuals, objectives) if self._engine.uses_residuals else None,
             "metrics": None if has_failed and not metrics else _objective_values(metrics or {}, objectives),
         }
 

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -193,3 +194,10 @@ def test_a_bad_tell_is_named_and_changes_nothing(told, message):
     with pytest.raises(ValueError, match=message):
         optimizer.tell(trial.id, **told)
     assert trial.state == "pending"
+
+
+def test_the_manuals_example_runs():
+    page = (Path(__file__).parents[2] / "docs/objectives.md").read_text(encoding="utf-8")
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert len(names["optimizer"].front) > 8

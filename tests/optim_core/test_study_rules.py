@@ -7,7 +7,9 @@ import pytest
 
 from optim_core.definition import Definition
 from optim_core.parameters import Parameter
+from optim_core.spelling import unknown_name
 from thalweg.errors import StudyError
+from thalweg.spelling import nearest
 from thalweg.study import PARAMETER_KEYS, SESSION_KEYS, load_study
 
 RANGES = [
@@ -32,6 +34,12 @@ def accepts(check, *arguments):
     except (StudyError, ValueError):
         return False
     return True
+
+
+@pytest.mark.parametrize("word", ["hihg", "LOW", "steps", "zzz", "", "x" * 500])
+def test_both_suggest_the_same_spelling(word):
+    meant = nearest(word, PARAMETER_KEYS)
+    assert (f"did you mean {meant!r}" if meant else "use one of") in unknown_name("key", word, PARAMETER_KEYS)
 
 
 def test_both_know_the_same_keys():
