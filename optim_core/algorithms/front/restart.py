@@ -3,6 +3,7 @@
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from optim_core import pareto
 from optim_core.algorithms.auto.situation import Memory
 from optim_core.algorithms.front import aims
 from optim_core.algorithms.front.aims import Standing
@@ -12,8 +13,10 @@ from optim_core.arrays import Ids
 RESTART = "restart"
 #: A gain of less than this share of the front's extent is no progress.
 _SMALL_GAIN = 0.03
-#: Nearer than this to a trial of the front in every influential parameter, a restart has found nothing new.
+#: Nearer than this to a trial of the front in every parameter, a restart has found nothing new.
 _SAME_BASIN = 0.05
+#: A restart goes on while its latest results have made up this share of what it still lacks.
+_LEAST_PACE = 0.2
 
 
 def patience(dimension: int) -> int:
@@ -26,7 +29,8 @@ def is_at_rest(archive: Archive, standing: Standing) -> bool:
     earlier = archive.finished[: -patience(archive.points.shape[1])]
     if not len(earlier := earlier[archive.violations[earlier] == 0.0]):
         return False
-    return bool(standing.gains(standing.costs[standing.trials], standing.costs[earlier]).max() < _SMALL_GAIN)
+    rivals = standing.costs[earlier[pareto.front(archive.costs[earlier])]]
+    return bool(standing.gains(standing.costs[standing.trials], rivals).max() < _SMALL_GAIN)
 
 
 class Restart(BaseModel):
@@ -63,4 +67,4 @@ class Restart(BaseModel):
         if len(trials) <= dimension + 2 + recent:
             return False
         gains = standing.gains(standing.costs[trials], standing.costs[standing.trials])
-        return bool(gains.max() - gains[:-recent].max() < -0.2 * gains.max())
+        return bool(gains.max() - gains[:-recent].max() < -_LEAST_PACE * gains.max())
