@@ -154,7 +154,7 @@ def test_imported_runs_replace_the_design_and_join_the_front(algorithm):
     for x in np.random.default_rng(0).uniform(LOW, HIGH, (40, 3)):
         optimizer.add(x, metrics={"cost": x[0], "flood": x[1] - x[0], "not kept": 1})
     drive(optimizer, lambda trial: {"metrics": {"cost": trial.x[0], "flood": trial.x[1] - trial.x[0]}})
-    assert "design" not in {trial.origin for trial in optimizer.archive}
+    assert not {"design", "restart"} & {trial.origin for trial in optimizer.archive}
     assert "import" in {trial.origin for trial in optimizer.front}
 
 

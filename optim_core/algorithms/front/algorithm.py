@@ -76,7 +76,10 @@ class FrontAuto(Algorithm[AutoOptions, FrontState]):
 
     def initial_state(self) -> FrontState:
         size = min(self.dimension + 5, max(3, self.search.budget // 3))
-        return FrontState(design=InitialDesign.plan(self.search, self.options.design_size or size))
+        design = InitialDesign.plan(self.search, self.options.design_size or size)
+        # That imported runs left the front at rest says nothing of what steps can do.
+        rests_until = max(design.ends_at, self.archive.size) + patience(self.dimension)
+        return FrontState(design=design, rests_until=rests_until)
 
     def observe(self, trial: int) -> None:
         if self.archive.n_failed and self.archive.origins[trial] not in (DESIGN, RESTART):
