@@ -15,6 +15,9 @@ def tune_process() -> None:
     # An observe gives up the interpreter lock at every database call. Behind a proposal it would wait the
     # default 5 ms each time to get it back.
     sys.setswitchinterval(0.0005)
+    # A full collection walks every open request: 60 ms with a thousand workers, and by default every 8 s.
+    # The upkeep makes one whenever memory has grown, so they can be ten times rarer.
+    gc.set_threshold(*gc.get_threshold()[:2], 100)
     _allow_many_connections()
 
 

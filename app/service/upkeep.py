@@ -1,10 +1,13 @@
 """What a server does unasked: it keeps the clock, expires leases and watches for other replicas' changes."""
 
 import asyncio
+import gc
 import logging
 import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
+
+import psutil
 
 from app.service import leases
 from app.service.errors import UnknownSession
@@ -18,6 +21,7 @@ logger = logging.getLogger("thalweg")
 _WATCH_SECONDS = 0.2
 # Unasked recommendations rest this many times as long as they worked, to leave the time to proposals.
 _REST_PER_WORK = 5
+_BYTES_BETWEEN_COLLECTIONS = 64 * 2**20
 
 
 @asynccontextmanager
@@ -27,7 +31,7 @@ async def keeping_up(service: Service) -> AsyncIterator[None]:
         return
     with suppress(DatabaseUnavailable):
         await service.upkeep(_tick, after_outage=True)
-    jobs = (_keep_time, _expire_leases, _watch_revisions, _keep_recommendations)
+    jobs = (_keep_time, _expire_leases, _watch_revisions, _keep_recommendations, _collect_garbage)
     tasks = [asyncio.create_task(job(service)) for job in jobs]
     try:
         yield
@@ -108,3 +112,15 @@ async def _keep_recommendations(service: Service) -> None:
             for name in names:
                 await asyncio.shield(service.recommend(name))
             worked = time.monotonic() - started
+
+
+async def _collect_garbage(_: Service) -> None:
+    """Python counts objects, not bytes, and a dropped engine is a few objects that hold large arrays."""
+    process = psutil.Process()
+    least = process.memory_info().rss
+    while True:
+        async with _round(clock.TICK_SECONDS):
+            if process.memory_info().rss > least + _BYTES_BETWEEN_COLLECTIONS:
+                gc.collect()
+                least = process.memory_info().rss
+            least = min(least, process.memory_info().rss)
