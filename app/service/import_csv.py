@@ -22,7 +22,7 @@ from thalweg.tables import Table, read_table
 from thalweg.tables.numbers import GAPS, cell_number, not_a_number
 from thalweg.tables.text import quoted
 
-_BLOCK_BYTES = 2 * MEBIBYTE
+_BLOCK_BYTES = MEBIBYTE // 2
 _NAN = frozenset({"nan", "-nan", "+nan"})
 _COMPLETED = frozenset({"completed", "complete"})
 _FAILED = frozenset({"failed", "fail"})
