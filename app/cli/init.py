@@ -11,7 +11,7 @@ from app.cli.terminal import say, warn
 from thalweg.errors import StudyError, ThalwegError
 
 if TYPE_CHECKING:
-    from thalweg.models.converting import Conversion
+    from thalweg.models.converting.study_text import Conversion
 
 _STUDY = """\
 # A Thalweg study. It runs as it is: try `thalweg check` and `thalweg run` on it, then put in your model.
@@ -105,7 +105,7 @@ def init(
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
     """Write a commented study file, or convert a PEST or OSTRICH case."""
-    from thalweg.models.converting import toml
+    from thalweg.models.converting.study_text import toml
 
     if study_file.suffix.lower() == ".pst" or study_file.name.lower() == "ostin.txt":
         raise ThalwegError(f"{study_file} would be the file to write; to convert it, use --from {study_file}")
@@ -127,8 +127,8 @@ def init(
 
 
 def _converted(source: Path, study_file: Path, table: Path) -> "Conversion":
-    from thalweg.models.ostrich import conversion as ostrich
-    from thalweg.models.pest import conversion as pest
+    from thalweg.models.converting.ostrich import conversion as ostrich
+    from thalweg.models.converting.pest import conversion as pest
     from thalweg.tables.text import decode, read_bytes
 
     text = decode(read_bytes(source, str(source)), source.name)

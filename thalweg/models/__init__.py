@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.models.base import Model, wrong_direction
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 
 __all__ = ["Model", "declared_by_model", "load_model"]
 

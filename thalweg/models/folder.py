@@ -11,15 +11,16 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError, RunInterrupted, StudyError
-from thalweg.models import handover, run_folders, versions, workspace
 from thalweg.models.base import Model
-from thalweg.models.command import Command, last_words
-from thalweg.models.host import HostPool
-from thalweg.models.processes import Watch
 from thalweg.models.reading import outputs
-from thalweg.models.run import Program, Run, Setup
-from thalweg.models.section import Section
-from thalweg.models.writing import inputs
+from thalweg.models.running import run_folders, workspace
+from thalweg.models.running.command import Command, last_words
+from thalweg.models.running.host import HostPool
+from thalweg.models.running.processes import Watch
+from thalweg.models.running.run import Program, Run, Setup
+from thalweg.models.settings import versions
+from thalweg.models.settings.section import Section
+from thalweg.models.writing import handover, inputs
 from thalweg.models.writing.values import Values
 from thalweg.result import Result
 

@@ -13,20 +13,21 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import ModelError, StudyError
-from thalweg.models import handover, versions
 from thalweg.models.base import Model, wrong_direction
-from thalweg.models.command import find_program
-from thalweg.models.host import HostPool
-from thalweg.models.processes import Watch
-from thalweg.models.section import Section, suggestion
-from thalweg.models.workspace import Workspace, is_file
+from thalweg.models.running.command import find_program
+from thalweg.models.running.host import HostPool
+from thalweg.models.running.processes import Watch
+from thalweg.models.running.workspace import Workspace, is_file
+from thalweg.models.settings import versions
+from thalweg.models.settings.section import Section, suggestion
+from thalweg.models.writing import handover
 from thalweg.models.writing.values import Values
 from thalweg.result import Result, as_result
 
 KINDS = ("function", "spotpy")
 KEYS = ("arguments", "timeout", "environment", "python", "fixed", "score")
 
-_ADAPTERS = {"spotpy": str(Path(__file__).with_name("spotpy_adapter.py"))}
+_ADAPTERS = {"spotpy": str(Path(__file__).parent / "running" / "spotpy_adapter.py")}
 _OWN_VALUE = "the model's own value"
 
 
@@ -99,7 +100,7 @@ class FunctionModel(Model):
     def _scored(self, result: Result) -> Result:
         if not result.series and not self._score:
             return result
-        from thalweg.models.returned import scored
+        from thalweg.models.reading.returned import scored
 
         return scored(result, self._score, self._objectives)
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from thalweg.client import Client
 from thalweg.errors import ModelError, RunInterrupted
-from thalweg.models.host import describe_exception
+from thalweg.models.running.host import describe_exception
 from thalweg.replies import Session
 from thalweg.result import Result, as_result
 from thalweg.worker.loop import LEASE_SECONDS, OUTAGE_SECONDS, Worker, WorkerOptions
@@ -69,6 +69,6 @@ class _InThisThread:
             raise ModelError(describe_exception(error)) from error
         if not result.series:
             return result
-        from thalweg.models.returned import scored  # Brings NumPy.
+        from thalweg.models.reading.returned import scored  # Brings NumPy.
 
         return scored(result, "", self.objectives)

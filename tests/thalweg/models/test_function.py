@@ -10,7 +10,7 @@ import pytest
 
 from tests.support.models import is_running, load, run, run_once, until, write
 from thalweg.errors import ModelError, RunInterrupted, StudyError
-from thalweg.models import guest
+from thalweg.models.running import guest
 from thalweg.result import Result
 
 MODEL = """

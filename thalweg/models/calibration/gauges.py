@@ -17,9 +17,9 @@ from thalweg.models.calibration.sides import Observed, Simulated
 from thalweg.models.reading import marks
 from thalweg.models.reading.readers import described, in_words
 from thalweg.models.reading.record import Record
-from thalweg.models.run import Run
-from thalweg.models.section import Section
-from thalweg.models.versions import digest
+from thalweg.models.running.run import Run
+from thalweg.models.settings.section import Section
+from thalweg.models.settings.versions import digest
 from thalweg.scores import Vector
 
 TIME_KEYS = (*periods.KEYS, *MATCH_KEYS)

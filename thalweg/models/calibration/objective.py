@@ -14,8 +14,8 @@ from thalweg.models.calibration.places import Places
 from thalweg.models.calibration.sides import Observed, Simulated
 from thalweg.models.calibration.time_series import TimeSeries
 from thalweg.models.reading.readers import Readers
-from thalweg.models.run import Run, Setup
-from thalweg.models.section import Section
+from thalweg.models.running.run import Run, Setup
+from thalweg.models.settings.section import Section
 from thalweg.result import MAX_RESIDUALS, Result
 from thalweg.scores import SCORES
 from thalweg.series import MAX_SERIES, MAX_VALUES

@@ -12,7 +12,7 @@ import numpy as np
 from thalweg.models.calibration.rows import Mask, Rows
 from thalweg.models.calibration.timeline import DAY, Timeline
 from thalweg.models.reading.readers import seconds
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
 
 KEYS = ("start", "end", "warmup_days", "validation")

@@ -12,7 +12,7 @@ from thalweg.models.calibration.gauges import TIME_KEYS, Gauge, Pairing, Tell, f
 from thalweg.models.calibration.rows import Blend
 from thalweg.models.calibration.sides import Observed, Simulated
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
 from thalweg.spelling import suggestion
 

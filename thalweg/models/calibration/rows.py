@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
 
 MATCH_KEYS = ("match", "min_coverage", "year_start")

@@ -18,9 +18,9 @@ from thalweg.models.calibration import timeline
 from thalweg.models.reading import columns, marks, netcdf
 from thalweg.models.reading.readers import Readers, described
 from thalweg.models.reading.record import Record
-from thalweg.models.run import Run, Setup
-from thalweg.models.section import Section
-from thalweg.models.versions import digest
+from thalweg.models.running.run import Run, Setup
+from thalweg.models.settings.section import Section
+from thalweg.models.settings.versions import digest
 from thalweg.result import MAX_NAME_LENGTH
 from thalweg.scores import Vector
 from thalweg.tables import Table

@@ -16,7 +16,7 @@ from thalweg.models.calibration.rows import Mask, Match, Rows
 from thalweg.models.calibration.sides import Observed, Simulated
 from thalweg.models.calibration.timeline import Timeline
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
 from thalweg.tables.dates import CLOCK
 

@@ -19,7 +19,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from thalweg.errors import ModelError
 from thalweg.models.reading.readers import seconds
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
 from thalweg.tables.dates import CLOCK, CLOSING, DAYS
 from thalweg.tables.zones import localized, named_zone

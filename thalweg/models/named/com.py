@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from thalweg.errors import ModelError
-from thalweg.models.processes import Watch, end_processes, is_alive
+from thalweg.models.running.processes import Watch, end_processes, is_alive
 
 if TYPE_CHECKING:
     import psutil

@@ -11,9 +11,9 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 
 from thalweg.errors import FormatError
-from thalweg.models.run import Setup
-from thalweg.models.section import Section, resolve, suggestion
-from thalweg.models.workspace import is_file, missing_file
+from thalweg.models.running.run import Setup
+from thalweg.models.running.workspace import is_file, missing_file
+from thalweg.models.settings.section import Section, resolve, suggestion
 from thalweg.models.writing.fields import Field
 from thalweg.models.writing.templates import Slot, Source
 from thalweg.tables.numbers import finite_number

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from thalweg.errors import ModelError, ThalwegError
 from thalweg.models.named import com
 from thalweg.models.named.edits import require
-from thalweg.models.run import Program, Reader, Run, Series, Setup
-from thalweg.models.section import Section
+from thalweg.models.running.run import Program, Reader, Run, Series, Setup
+from thalweg.models.settings.section import Section
 from thalweg.models.writing.templates import Template, parse_placeholders
 
 _PROGRAM_ID = "WEAP.WEAPApplication"

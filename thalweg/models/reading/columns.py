@@ -15,8 +15,8 @@ from thalweg.errors import FormatError
 from thalweg.models.reading import marks
 from thalweg.models.reading.marks import missing_codes
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
-from thalweg.models.workspace import find_path
+from thalweg.models.running.workspace import find_path
+from thalweg.models.settings.section import Section
 from thalweg.tables import Table, read_table, swat
 from thalweg.tables.dates import ORDERS
 from thalweg.tables.layout import fold

@@ -8,10 +8,10 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from thalweg.errors import FormatError
-from thalweg.models.ostrich.places import Places
-from thalweg.models.run import Setup
-from thalweg.models.section import Section
-from thalweg.models.versions import digest
+from thalweg.models.reading.places import Places
+from thalweg.models.running.run import Setup
+from thalweg.models.settings.section import Section
+from thalweg.models.settings.versions import digest
 from thalweg.tables.numbers import finite_number
 from thalweg.tables.text import decode, quoted, read_bytes, split_lines
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from thalweg.errors import FormatError
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 
 if TYPE_CHECKING:
     import numpy as np

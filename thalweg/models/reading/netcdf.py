@@ -14,7 +14,7 @@ from typing import Any
 from thalweg.errors import FormatError
 from thalweg.models.reading import marks
 from thalweg.models.reading.record import Record
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.spelling import suggestion
 from thalweg.tables.dates import CLOCK, DAYS
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.formulas import Formula
 from thalweg.models.reading import columns, marks
 from thalweg.models.reading.readers import OBSERVATIONS
-from thalweg.models.run import Run, Setup
-from thalweg.models.section import Section, suggestion
-from thalweg.models.versions import digest
+from thalweg.models.running.run import Run, Setup
+from thalweg.models.settings.formulas import Formula
+from thalweg.models.settings.section import Section, suggestion
+from thalweg.models.settings.versions import digest
 from thalweg.result import MAX_NAME_LENGTH, Result
 from thalweg.tables import Table, read_table
 

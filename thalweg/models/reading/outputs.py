@@ -8,12 +8,12 @@ from dataclasses import dataclass, replace
 from typing import Any, Protocol
 
 from thalweg.errors import FormatError, ModelError, StudyError
-from thalweg.models.formulas import Formula
 from thalweg.models.reading import instructions
 from thalweg.models.reading.readers import OBSERVATIONS, OutputFile, Readers, described, in_words
-from thalweg.models.run import Program, Run, Setup
-from thalweg.models.section import Section
-from thalweg.models.versions import digest
+from thalweg.models.running.run import Program, Run, Setup
+from thalweg.models.settings.formulas import Formula
+from thalweg.models.settings.section import Section
+from thalweg.models.settings.versions import digest
 from thalweg.result import Result, as_result
 from thalweg.spelling import suggestion
 

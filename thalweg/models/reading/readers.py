@@ -14,12 +14,12 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.formulas import Formula
 from thalweg.models.reading import columns, marks, netcdf
 from thalweg.models.reading.record import Record
-from thalweg.models.run import STDOUT, Program, Reader, Run, Series, Setup
-from thalweg.models.section import Section, suggestion
-from thalweg.models.workspace import find_path
+from thalweg.models.running.run import STDOUT, Program, Reader, Run, Series, Setup
+from thalweg.models.running.workspace import find_path
+from thalweg.models.settings.formulas import Formula
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.tables import Table
 from thalweg.tables.numbers import finite_number
 from thalweg.tables.text import decode, quoted, read_bytes, read_tail

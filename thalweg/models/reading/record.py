@@ -6,7 +6,7 @@ import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from thalweg.models.run import Series
+from thalweg.models.running.run import Series
 from thalweg.tables.dates import CLOCK
 
 

@@ -6,8 +6,8 @@ import json
 from collections.abc import Callable
 from pathlib import Path
 
-from thalweg.models.run import Run, Setup
-from thalweg.models.section import Section
+from thalweg.models.running.run import Run, Setup
+from thalweg.models.settings.section import Section
 from thalweg.models.writing.fields import FormatField
 from thalweg.models.writing.templates import (
     BRACES,

@@ -9,7 +9,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.section import resolve, suggestion
+from thalweg.models.settings.section import resolve, suggestion
 from thalweg.models.writing.fields import Field, FixedField, FormatField, Value, fitted
 from thalweg.tables.text import marked_encoding, quoted
 

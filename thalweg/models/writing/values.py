@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from thalweg.errors import ModelError, StudyError
-from thalweg.models.formulas import Formula
-from thalweg.models.section import Section, suggestion
+from thalweg.models.settings.formulas import Formula
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.models.writing.fields import Field, FormatField, Value, fitted, parse_format
 from thalweg.models.writing.grid import Span, grid, holds
 from thalweg.models.writing.templates import Slot

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from thalweg.errors import StudyError
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.models.writing.templates import Source, parse_template
 from thalweg.models.writing.values import Values
 

@@ -10,11 +10,11 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import ModelError
-from thalweg.models.command import run_command
-from thalweg.models.host import Host
 from thalweg.models.named import com
-from thalweg.models.processes import ProcessTree, is_alive, wait_until_gone
-from thalweg.models.run import Run, Setup
+from thalweg.models.running.command import run_command
+from thalweg.models.running.host import Host
+from thalweg.models.running.processes import ProcessTree, is_alive, wait_until_gone
+from thalweg.models.running.run import Run, Setup
 
 _QUIET_SECONDS = 5.0
 _QUIT_SECONDS = 30.0

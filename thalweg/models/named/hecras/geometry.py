@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from thalweg.errors import FormatError
 from thalweg.models.named.edits import folded
-from thalweg.models.section import suggestion
+from thalweg.models.settings.section import suggestion
 from thalweg.models.writing.templates import Source
 from thalweg.tables.numbers import finite_number, plain_number
 

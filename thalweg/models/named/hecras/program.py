@@ -15,18 +15,18 @@ from datetime import datetime
 from typing import TYPE_CHECKING
 
 from thalweg.errors import FormatError
-from thalweg.models.command import find_program
-from thalweg.models.host import HostPool
 from thalweg.models.named.edits import input_file, require
 from thalweg.models.named.hecras import computing, hdf, questions, roughness
 from thalweg.models.named.hecras.geometry import Geometry
 from thalweg.models.named.hecras.questions import Question
 from thalweg.models.named.hecras.results import read_results
 from thalweg.models.named.hecras.settings import Settings
-from thalweg.models.processes import Watch
-from thalweg.models.run import Program, Reader, Run, Series, Setup
-from thalweg.models.section import Section, suggestion
-from thalweg.models.workspace import find_path, is_file
+from thalweg.models.running.command import find_program
+from thalweg.models.running.host import HostPool
+from thalweg.models.running.processes import Watch
+from thalweg.models.running.run import Program, Reader, Run, Series, Setup
+from thalweg.models.running.workspace import find_path, is_file
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.models.writing.templates import Source, with_slots
 
 if TYPE_CHECKING:

@@ -18,7 +18,7 @@ from thalweg.models.named.hecras.geometry import (
     station_number,
 )
 from thalweg.models.named.hecras.settings import chosen_nodes
-from thalweg.models.section import Section
+from thalweg.models.settings.section import Section
 from thalweg.tables import Table
 from thalweg.tables.layout import fold
 

@@ -12,8 +12,8 @@ from thalweg.models.named.hecras import hdf, outcome
 from thalweg.models.named.hecras.geometry import same_name, same_station
 from thalweg.models.named.hecras.questions import VOLUME_ERROR, Question
 from thalweg.models.named.hecras.roughness import Roughness, check_taken_up
-from thalweg.models.run import Series
-from thalweg.models.section import suggestion
+from thalweg.models.running.run import Series
+from thalweg.models.settings.section import suggestion
 from thalweg.tables.layout import fold
 
 _STEADY = "Results/Steady/Output/Output Blocks/Base Output/Steady Profiles"

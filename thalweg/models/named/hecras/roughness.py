@@ -16,7 +16,7 @@ from thalweg.errors import ModelError
 from thalweg.models.named.edits import folded, replaced
 from thalweg.models.named.hecras import hdf
 from thalweg.models.named.hecras.geometry import BASE, Geometry
-from thalweg.models.workspace import find_path, is_file
+from thalweg.models.running.workspace import find_path, is_file
 from thalweg.models.writing.templates import Source
 
 _CALIBRATION_TABLE = "Geometry/Land Cover (Manning's n)/Calibration Table"

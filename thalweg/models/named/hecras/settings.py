@@ -6,8 +6,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from thalweg.models.named.edits import EDIT_KEYS, Edit, folded, names_in, picked, replaced
 from thalweg.models.named.hecras.geometry import BASE, WIDTH, Geometry, Node, Place, station_number
-from thalweg.models.run import Setup
-from thalweg.models.section import Section
+from thalweg.models.running.run import Setup
+from thalweg.models.settings.section import Section
 from thalweg.models.writing.fields import Field, FixedField, FormatField
 from thalweg.models.writing.templates import Slot
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from thalweg.errors import ModelError
-from thalweg.models.run import Series
+from thalweg.models.running.run import Series
 from thalweg.tables.text import read_tail
 
 # Figures over the whole run, taken at every routing step, by swmm-toolkit's names.

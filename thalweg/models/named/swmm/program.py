@@ -6,8 +6,8 @@ from thalweg.models.named.edits import input_file, name_in, require
 from thalweg.models.named.swmm import engine, settings
 from thalweg.models.named.swmm.engine import RESULTS, Question
 from thalweg.models.named.swmm.network import DEFINED_IN, Network
-from thalweg.models.run import Program, Reader, Run, Setup
-from thalweg.models.section import Section, suggestion
+from thalweg.models.running.run import Program, Reader, Run, Setup
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.models.writing.templates import Source, with_slots
 
 

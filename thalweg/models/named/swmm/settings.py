@@ -8,8 +8,8 @@ import logging
 from thalweg.models.named.edits import EDIT_KEYS, Edit, names_in, picked, warn_of_limits
 from thalweg.models.named.swmm import fields
 from thalweg.models.named.swmm.network import Line, Network
-from thalweg.models.run import Setup
-from thalweg.models.section import Section, suggestion
+from thalweg.models.running.run import Setup
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.models.writing.fields import FormatField
 from thalweg.models.writing.templates import Slot
 

@@ -27,7 +27,7 @@ _INTERRUPTED_CODES = {-2, -15, 130, 143, 0xC000013A}
 Stream = int | IO[bytes] | None
 
 
-_GUARDIAN = "import thalweg.models.processes as p; p.guard()"
+_GUARDIAN = "import thalweg.models.running.processes as p; p.guard()"
 _guardians: dict[int, tuple[str, subprocess.Popen[bytes]]] = {}
 _guardians_lock = threading.Lock()
 

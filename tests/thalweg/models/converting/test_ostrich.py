@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from tests.support.models import load, run, write
 from tests.support.needs import unavailable
 from thalweg.errors import FormatError
-from thalweg.models.formulas import Formula
-from thalweg.models.ostrich import ties
-from thalweg.models.ostrich.conversion import convert
-from thalweg.models.ostrich.places import Places
-from thalweg.models.section import Section
+from thalweg.models.converting.ostrich import ties
+from thalweg.models.converting.ostrich.conversion import convert
+from thalweg.models.reading.places import Places
+from thalweg.models.settings.formulas import Formula
+from thalweg.models.settings.section import Section
 from thalweg.study import load_study
 
 COMMON = """\

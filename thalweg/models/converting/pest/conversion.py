@@ -10,8 +10,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from thalweg.errors import FormatError
-from thalweg.models.command import split_command
-from thalweg.models.converting import (
+from thalweg.models.converting.pest.control import Control, Observation, Parameter, read_control
+from thalweg.models.converting.study_text import (
     Conversion,
     Text,
     csv_text,
@@ -25,8 +25,8 @@ from thalweg.models.converting import (
     toml,
     usual_budget,
 )
-from thalweg.models.pest.control import Control, Observation, Parameter, read_control
-from thalweg.models.workspace import find_path, is_file, is_folder
+from thalweg.models.running.command import split_command
+from thalweg.models.running.workspace import find_path, is_file, is_folder
 
 _NEEDS_SHELL = re.compile(r"[<>|&;*]|%\w+%|\$\w")
 _PATH = re.compile(r"""[^\s"'<>|&;=]++""")

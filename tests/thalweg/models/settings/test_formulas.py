@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.formulas import Formula
+from thalweg.models.settings.formulas import Formula
 
 VALUES = {"k": 2, "k1": 3.0, "lambda": 4, "peak flow": 50, "h_1": 1, "h_2": 2.5, "max": 7, "pipe": "steel"}
 

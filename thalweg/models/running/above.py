@@ -10,7 +10,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
-from thalweg.models import versions
+from thalweg.models.settings import versions
 
 # So that a worker starts at once. The small files are read first: it is they that name the others.
 _SEARCHED_BYTES = 20_000_000

@@ -8,10 +8,10 @@ from collections.abc import Callable, Collection, Sequence
 from typing import Any
 
 from thalweg.errors import FormatError
-from thalweg.models.converting import listed
-from thalweg.models.formulas import Formula
-from thalweg.models.ostrich import ties
-from thalweg.models.ostrich.input_file import Entry, InputFile
+from thalweg.models.converting.ostrich import ties
+from thalweg.models.converting.ostrich.input_file import Entry, InputFile
+from thalweg.models.converting.study_text import listed
+from thalweg.models.settings.formulas import Formula
 from thalweg.models.writing.fields import FORTRAN_FORMAT, Value
 from thalweg.tables.numbers import plain_number
 from thalweg.tables.text import quoted

@@ -6,7 +6,7 @@ import itertools
 from collections.abc import Sequence
 
 from thalweg.errors import FormatError
-from thalweg.models.formulas import as_name
+from thalweg.models.settings.formulas import as_name
 from thalweg.tables.numbers import finite_number
 from thalweg.tables.text import quoted
 

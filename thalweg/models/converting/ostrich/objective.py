@@ -6,10 +6,10 @@ import re
 from typing import Any, NamedTuple
 
 from thalweg.errors import FormatError
-from thalweg.models.converting import listed
-from thalweg.models.formulas import MAX_LENGTH, as_name
-from thalweg.models.ostrich.input_file import Entry, InputFile
-from thalweg.models.ostrich.parameters import Parameters, tied
+from thalweg.models.converting.ostrich.input_file import Entry, InputFile
+from thalweg.models.converting.ostrich.parameters import Parameters, tied
+from thalweg.models.converting.study_text import listed
+from thalweg.models.settings.formulas import MAX_LENGTH, as_name
 from thalweg.tables.text import quoted
 
 _SEVERAL_OBJECTIVES = ("padds", "parapadds", "smooth", "nsgaii", "paes", "mopsocd")

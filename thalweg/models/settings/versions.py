@@ -12,7 +12,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from thalweg.models.handover import NOTE
+from thalweg.models.writing.handover import NOTE
 
 # A longer file is known by its size and its two ends, so that a worker starts at once.
 _READ_BYTES = 4_000_000

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from thalweg.errors import FormatError
-from thalweg.models.workspace import find_path
+from thalweg.models.running.workspace import find_path
 from thalweg.tables import read_table
 from thalweg.tables.numbers import finite_number, plain_number
 from thalweg.tables.text import decode, quoted, read_bytes, split_lines

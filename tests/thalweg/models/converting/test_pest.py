@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from tests.support.models import load, run, write
 from thalweg import fit
 from thalweg.errors import FormatError, ModelError, StudyError
-from thalweg.models.pest.conversion import convert
+from thalweg.models.converting.pest.conversion import convert
 from thalweg.study import load_study
 
 CONTROL = """\

@@ -17,9 +17,9 @@ from pathlib import Path
 from typing import IO, Any
 
 from thalweg.errors import ModelError
-from thalweg.models import guest
-from thalweg.models.guest import describe_exception as describe_exception
-from thalweg.models.processes import ProcessTree, Watch, python_running
+from thalweg.models.running import guest
+from thalweg.models.running.guest import describe_exception as describe_exception
+from thalweg.models.running.processes import ProcessTree, Watch, python_running
 
 _EXIT_SECONDS = 2.0
 

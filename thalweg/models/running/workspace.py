@@ -14,8 +14,9 @@ import stat
 from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path, PurePosixPath
 
-from thalweg.models import above, handover
-from thalweg.models.section import Section, suggestion
+from thalweg.models.running import above
+from thalweg.models.settings.section import Section, suggestion
+from thalweg.models.writing import handover
 
 KEYS = ("directory", "include", "exclude", "link", "runs")
 

@@ -7,8 +7,8 @@ import re
 from typing import NamedTuple
 
 from thalweg.errors import FormatError
-from thalweg.models.section import Section
-from thalweg.models.versions import digest
+from thalweg.models.settings.section import Section
+from thalweg.models.settings.versions import digest
 from thalweg.tables.numbers import finite_number
 from thalweg.tables.text import decode, quoted
 

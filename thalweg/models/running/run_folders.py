@@ -12,8 +12,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from thalweg.errors import ModelError
-from thalweg.models.section import Section
-from thalweg.models.workspace import Workspace
+from thalweg.models.running.workspace import Workspace
+from thalweg.models.settings.section import Section
 
 KEYS = ("keep_failed", "keep_all")
 

@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.section import resolve, suggestion
+from thalweg.models.settings.section import resolve, suggestion
 from thalweg.tables.text import quoted
 
 MAX_LENGTH = 20_000

@@ -13,10 +13,10 @@ from pathlib import Path
 from typing import Any
 
 from thalweg.errors import ModelError
-from thalweg.models.processes import ProcessTree
-from thalweg.models.run import STDERR, STDOUT, Program, Run, Setup
-from thalweg.models.section import Section, suggestion
-from thalweg.models.workspace import Workspace, find_path, is_file
+from thalweg.models.running.processes import ProcessTree
+from thalweg.models.running.run import STDERR, STDOUT, Program, Run, Setup
+from thalweg.models.running.workspace import Workspace, find_path, is_file
+from thalweg.models.settings.section import Section, suggestion
 from thalweg.models.writing.fields import FormatField
 from thalweg.models.writing.templates import Slot, Template, parse_placeholders
 from thalweg.tables.text import read_tail

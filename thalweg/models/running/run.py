@@ -9,10 +9,10 @@ from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from thalweg.models.host import HostPool
-from thalweg.models.processes import Watch
-from thalweg.models.section import Section
-from thalweg.models.workspace import Workspace
+from thalweg.models.running.host import HostPool
+from thalweg.models.running.processes import Watch
+from thalweg.models.running.workspace import Workspace
+from thalweg.models.settings.section import Section
 from thalweg.models.writing.fields import Value
 from thalweg.models.writing.templates import Template
 from thalweg.models.writing.values import Values

@@ -9,7 +9,10 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from thalweg.errors import FormatError
-from thalweg.models.converting import (
+from thalweg.models.converting.ostrich.input_file import InputFile
+from thalweg.models.converting.ostrich.objective import Objective, Observation
+from thalweg.models.converting.ostrich.parameters import Parameters
+from thalweg.models.converting.study_text import (
     Conversion,
     Text,
     csv_text,
@@ -23,10 +26,7 @@ from thalweg.models.converting import (
     toml,
     usual_budget,
 )
-from thalweg.models.ostrich.input_file import InputFile
-from thalweg.models.ostrich.objective import Objective, Observation
-from thalweg.models.ostrich.parameters import Parameters
-from thalweg.models.workspace import find_path
+from thalweg.models.running.workspace import find_path
 from thalweg.tables.text import decode, read_bytes
 
 _REFUSED = ("GeomParams", "TypeConversion", "ParameterCorrection", "SurrogateModels", "SuperMUSE")

@@ -62,7 +62,7 @@ def describe_exception(error: BaseException) -> str:
     """The exception, then the last few frames that are not ours."""
     import traceback
 
-    ours = str(Path(__file__).parent)
+    ours = str(Path(__file__).parents[1])
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)
