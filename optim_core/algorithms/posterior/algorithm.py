@@ -12,12 +12,12 @@ from optim_core.algorithms.posterior.checks import DRAW, Check, prediction_error
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.options import PosteriorOptions
 from optim_core.algorithms.posterior.rounds import Round
-from optim_core.algorithms.posterior.scouts import Scouts
+from optim_core.algorithms.posterior.scouts import SCOUT, Scouts
 from optim_core.search import Search
 from optim_core.surrogates.metric import Metric
 
-#: The origins of runs at the posterior's edge, where the emulator is least sure, and of runs far from it.
-PROBE, SCOUT = "probe", "scout"
+#: The origin of runs at the posterior's edge, where the emulator is least sure.
+PROBE = "probe"
 MOST_PARAMETERS = 100
 
 _CALIBRATION_RUNS = 9  # for each parameter, and at most two fifths of the budget

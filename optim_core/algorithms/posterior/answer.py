@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from optim_core.algorithms.posterior.algorithm import PROBE, SCOUT, Posterior, obstacle
+from optim_core.algorithms.posterior.algorithm import PROBE, Posterior, obstacle
 from optim_core.algorithms.posterior.checks import DRAW, Check, has_rival, shifts
 from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.members import choose_members
 from optim_core.algorithms.posterior.rounds import Round
+from optim_core.algorithms.posterior.scouts import SCOUT, scouts_needed
 from optim_core.arrays import Floats
 from optim_core.engine import Engine
 from optim_core.uncertainty.errors import ErrorModel
@@ -21,7 +22,6 @@ MOST_ERROR, MOST_SHIFT = 0.8, 0.2
 
 _N_SAMPLES = 1000
 _CHECKED_DRAWS = 20
-_SCOUTS_A_PARAMETER = 5  # with 3, a calibration's wrong valley has passed for settled
 _FEWEST_DISTINCT = 0.25  # of the samples; fewer, and the chains were stuck
 _MORE_RUNS = "Not settled: it needs more runs. "
 _SETTLED = (
@@ -77,6 +77,7 @@ def answer(engine: Engine) -> Answer:
             points, learnt.points[is_good], likelihood.misfits[is_good] - likelihood.misfits[0]
         ),
         is_stuck=len(np.unique(positions, axis=0)) < _FEWEST_DISTINCT * len(positions),
+        n_scouts_needed=scouts_needed(learnt, algorithm.state.scout_metric),
     )
     message = _MORE_RUNS + doubt if doubt else _SETTLED.format(archive.results_by_origin[SCOUT])
     if left_out := evidence.left_out:
@@ -94,7 +95,13 @@ def answer(engine: Engine) -> Answer:
 
 
 def _doubt(
-    engine: Engine, error: float | None, moved: Floats | None, *, is_rivalled: bool, is_stuck: bool
+    engine: Engine,
+    error: float | None,
+    moved: Floats | None,
+    *,
+    is_rivalled: bool,
+    is_stuck: bool,
+    n_scouts_needed: int,
 ) -> str | None:
     """The first reason not to trust the answer, if there is one."""
     if error is None or moved is None:
@@ -107,14 +114,10 @@ def _doubt(
         return "A run with quite other values fits as well, and its surroundings have not been mapped."
     if is_stuck:
         return "The sampling hardly moved, as happens where constraints or failures leave little room."
-    n_scouts, needed = (
-        engine.archive.results_by_origin[SCOUT],
-        _SCOUTS_A_PARAMETER * (engine.space.dimension + 1),
-    )
-    if n_scouts < needed:
+    if (n_scouts := engine.archive.results_by_origin[SCOUT]) < n_scouts_needed:
         return (
-            "The intervals hold around this fit, but quite other values may fit as well: "
-            f"{n_scouts} runs have looked for such, and it wants {needed}."
+            "The intervals are steady around this fit, but a calibration can miss a better one with other "
+            f"values. {n_scouts} runs have looked for one, and it takes {n_scouts_needed} to be fairly sure."
         )
     return None
 

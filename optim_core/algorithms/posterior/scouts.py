@@ -11,11 +11,18 @@ from optim_core.arrays import Floats, squared_distances
 from optim_core.surrogates.metric import Metric
 from optim_core.uncertainty.emulator import Emulator, drawn_in, spread_out
 
+#: The origin of their runs.
+SCOUT = "scout"
+
 _MOST_TRAINED = 160
 _TWIN_DISTANCE = 0.03
 _STARTS, _STEPS = 96, 50
 _OPTIMISMS = (0.0, 0.3, 0.6)  # in standard deviations of the predicted vector
 _APART = 0.25
+_FEWEST_TESTED = 10
+_PLAIN_ERROR = (
+    0.15  # of a scout's misfit above the best: if four in five are predicted this well, nothing hides
+)
 
 
 class Scouts:
@@ -23,8 +30,7 @@ class Scouts:
 
     def __init__(self, learnt: Round, metric: Metric | None) -> None:
         self._learnt = learnt
-        rows = spread_out(learnt.points, _MOST_TRAINED, _TWIN_DISTANCE)
-        self.emulator = Emulator(learnt.points[rows], drawn_in(learnt.likelihood.vectors[rows]), metric)
+        self.emulator = _coarse(learnt.points, learnt.likelihood.vectors, metric)
 
     def points(self, count: int, known: Floats, rng: np.random.Generator) -> list[Floats]:
         """The most hopeful places, apart from each other and from the `known` samples."""
@@ -58,3 +64,29 @@ class Scouts:
             points[is_better], hopes[is_better] = tried[is_better], new[is_better]
             sizes = np.clip(sizes * np.where(is_better, 1.4, 0.92)[:, None], 0.01, 0.4)
         return points, hopes
+
+
+def _coarse(points: Floats, vectors: Floats, metric: Metric | None) -> Emulator:
+    rows = spread_out(points, _MOST_TRAINED, _TWIN_DISTANCE)
+    return Emulator(points[rows], drawn_in(vectors[rows]), metric)
+
+
+def scouts_needed(learnt: Round, metric: Metric | None) -> int:
+    """How many must have looked before the known valley is taken for the only one.
+
+    With 5 parameters, 30 found the other valleys of real calibrations. With 14, a hundred mostly did not.
+    So the number rises steeply, unless the model is so plain that the latest scouts could be predicted.
+    """
+    likelihood, dimension = learnt.likelihood, learnt.points.shape[1]
+    origins, fewest = likelihood.evidence.archive.origins, 5 * (dimension + 1)
+    scouts = sorted(trial for trial in likelihood.trials.tolist() if origins[trial] == SCOUT)
+    is_tested = np.isin(likelihood.trials, scouts[-max(len(scouts) // 4, _FEWEST_TESTED) :])
+    if dimension**3 // 8 <= fewest:
+        return fewest
+    if len(scouts) >= _FEWEST_TESTED:
+        emulator = _coarse(learnt.points[~is_tested], likelihood.vectors[~is_tested], metric)
+        misfits = likelihood.misfits[is_tested]
+        errors = np.abs(emulator.predict(learnt.points[is_tested])[0] - misfits)
+        if np.quantile(errors / (misfits - likelihood.misfits[0] + dimension), 0.8) < _PLAIN_ERROR:
+            return fewest
+    return dimension**3 // 8

@@ -8,7 +8,10 @@ from scipy import signal, stats
 
 from optim_core import Optimizer
 from optim_core.algorithms.posterior.answer import answer
+from optim_core.algorithms.posterior.likelihood import Evidence, Likelihood
 from optim_core.algorithms.posterior.marginals import marginals, trade_offs
+from optim_core.algorithms.posterior.rounds import Round
+from optim_core.algorithms.posterior.scouts import scouts_needed
 
 TIMES = np.linspace(0, 1, 30)
 LINE = np.column_stack([np.ones(30), TIMES])
@@ -156,3 +159,15 @@ def test_autocorrelation_widens_the_interval_of_a_mean_as_theory_says(kind, leng
 def test_it_says_what_is_missing(model, sd, verdict, words):
     found = sampled(model, budget=40, sd=sd)[1]
     assert found.verdict == verdict and words in found.message
+
+
+@pytest.mark.parametrize(("waves", "needed"), [(0.0, 55), (3.0, 125)], ids=["plain", "with many valleys"])
+def test_with_many_parameters_only_a_plain_model_gets_by_with_few_scouts(waves, needed):
+    mixing = np.random.default_rng(0).normal(size=(20, 10))
+
+    def model(x):
+        return {"residuals": mixing @ (x - 0.4) + waves * (1 - np.cos(mixing @ (x - 0.4))) ** 2}
+
+    engine = sampled(model, [(0, 1)] * 10, budget=140, sd=0.02)[0]
+    learnt = Round(engine.search, Likelihood.fit(Evidence(engine.archive, 0.02)), None)
+    assert scouts_needed(learnt, None) == needed
