@@ -17,6 +17,12 @@ def bent(points: Floats, bends: Floats) -> Floats:
     return (np.log1p(rates * inside) + (points - inside) * rates / (1.0 + rates * inside)) / bends
 
 
+def straightened(points: Floats, bends: Floats) -> Floats:
+    """The inverse of `bent`, within the range."""
+    bends = bends + _STRAIGHT
+    return np.expm1(bends * points) / np.expm1(bends)
+
+
 def slopes(points: Floats, bends: Floats) -> Floats:
     bends = bends + _STRAIGHT
     rates = np.expm1(bends)

@@ -17,6 +17,7 @@ from optim_core.algorithms.base import Algorithm, Diagnostics, State
 from optim_core.arrays import Floats
 from optim_core.designs import DESIGN, InitialDesign
 from optim_core.search import Search
+from optim_core.surrogates.bends import straightened
 from optim_core.surrogates.encoding import Encoding
 from optim_core.surrogates.rbf import ArchiveRBF
 
@@ -146,7 +147,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
     def _propose_in_race(self, race: Race, trust: float) -> int:
         lane = race.next_lane(self.search, may_start="restarts" not in self.options.without)
         if lane is None:
-            return self.search.submit(self._safe_random_point(), DESIGN)
+            return self.search.submit(self._safe_random_point(race.bends(self.archive)), DESIGN)
         trial = self._submit_probe(lane) or self._submit_drawn_proposal(self._shares(trust, lane), lane)
         lane.pending.append(trial)
         return trial
@@ -219,10 +220,15 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             may_bend="bends" not in self.options.without,
         )
 
-    def _safe_random_point(self) -> Floats:
+    def _safe_random_point(self, bends: Floats | None = None) -> Floats:
+        """With `bends`, even on those scales: it is likelier where the model changes faster."""
+        points = np.array(
+            [self.search.random_point() for _ in range(_SAFE_TRIES if self.archive.n_failed else 1)]
+        )
+        if bends is not None:
+            points = straightened(points, bends)
         if not self.archive.n_failed:
-            return self.search.random_point()
-        points = np.array([self.search.random_point() for _ in range(_SAFE_TRIES)])
+            return points[0]
         risks = Limits(self._situation(self.state.descents.leader), constraints=False).excess(points)
         return points[np.maximum(risks, 0.0).sum(axis=1).argmin()]
 

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from optim_core.algorithms.auto.least_squares import sum_of_squares
 from optim_core.algorithms.auto.situation import Memory
 from optim_core.archive import Archive
+from optim_core.arrays import Floats
 from optim_core.designs import DESIGN
 from optim_core.search import Search
 
@@ -88,6 +89,11 @@ class Race(BaseModel):
 
     def leader(self, archive: Archive) -> Lane:
         return min(self.lanes, key=lambda lane: archive.rank(lane.best))
+
+    def bends(self, archive: Archive) -> Floats | None:
+        """Of each parameter's scale, as the leader has learnt them."""
+        metric = self.leader(archive).memory.metrics.get("residuals")
+        return np.array(metric.bends[: archive.points.shape[1]]) if metric and metric.bends else None
 
     def record(self, archive: Archive, trial: int) -> None:
         for lane in self.lanes:
