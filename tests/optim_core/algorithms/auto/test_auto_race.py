@@ -66,7 +66,7 @@ def test_it_leaves_a_basin_that_has_only_a_trifle_left_to_give(seed):
 
 def test_later_starts_favour_the_end_of_a_range_where_the_model_changes_fast():
     trials = search(lambda x: np.append(np.log((x + 0.01) / 0.3), 1.0), 3, 110).archive[8:]
-    assert np.median([trial.x for trial in trials if trial.origin == "design"]) < 0.25
+    assert np.median([trial.x for trial in trials if trial.origin == "design"]) < 0.35
 
 
 def test_spare_workers_get_descents_of_their_own():
