@@ -102,7 +102,7 @@ class FolderModel(Model):
             texts = [*self._inputs.outlines().values(), *map(versions.content, program.scripts.values())]
             files = versions.reached(files, [table[kind], *program.files], texts, versions.inputs(files))
         files = {**files, **self._inputs.sources, **program.scripts}
-        return versions.of_settings(table, (kind, *inputs.KEYS)) | versions.of_files(files)
+        return versions.of_settings(table, (kind, "metrics", *inputs.KEYS)) | versions.of_files(files)
 
     def rescore(
         self, parameters: Mapping[str, Any], stored: Result, earlier_scoring: Mapping[str, str]

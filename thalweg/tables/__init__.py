@@ -16,6 +16,7 @@ from pathlib import Path
 
 from thalweg.errors import FormatError, TooLargeError
 from thalweg.tables import raven, swat, workbook
+from thalweg.tables.alignment import check_alignment
 from thalweg.tables.layout import find_layout
 from thalweg.tables.table import Table
 from thalweg.tables.text import MAX_BYTES, check_size, decode, read_bytes, split_lines
@@ -89,7 +90,7 @@ def read_table(
         raise FormatError(f"{name}, line {ragged.line}: {ragged.problem}")
     if not rows and layout.header is None:
         raise FormatError(f"{name} is empty")
-    layout.check_alignment(lines, rows, name)
+    check_alignment(layout, lines, rows, name)
     while rows and layout.is_total(rows[-1]):
         rows.pop()
     if decimal is None and "," not in text:

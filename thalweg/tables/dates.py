@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from datetime import datetime, timedelta
 
 from thalweg.tables.zones import written_zone
@@ -65,6 +66,19 @@ def parse_formatted(text: str, date_format: str) -> datetime | None:
         return datetime.strptime(opening, date_format) + timedelta(days=is_closing)
     except (ValueError, OverflowError, re.error):
         return None
+
+
+def seconds(times: Sequence[datetime] | Sequence[float]) -> list[float]:
+    """Dates as seconds, without regard to this machine's time zone. Model times stay as they are."""
+    epoch = datetime(1970, 1, 1)
+    return [
+        time
+        if not isinstance(time, datetime)
+        else time.timestamp()
+        if time.tzinfo
+        else (time - epoch).total_seconds()
+        for time in times
+    ]
 
 
 def _day(parts: list[str], order: str) -> datetime:

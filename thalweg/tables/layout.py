@@ -157,28 +157,6 @@ class Layout:
             problem = f"{len(cells)} cells for {self.width} columns{hint}"
         return Row(row.line, cells[: self.width] + [""] * (self.width - len(cells)), problem)
 
-    def check_alignment(self, lines: Sequence[str], rows: Sequence[Row], name: str) -> None:
-        """Between blanks, as many headings as cells can be chance: one of two words, and a cell with none.
-
-        Where the headings are set flush with the columns, each must stand over the cell that it is given.
-        """
-        if self.separator != BLANKS or not self.header or not rows:
-            return
-        heading_line, row_line = lines[self.header.line - 1], lines[rows[0].line - 1]
-        if "  " not in heading_line.strip() or "\t" in heading_line + row_line:
-            return
-        headings, cells = _spans(heading_line, self.header.cells), _spans(row_line, rows[0].cells)
-        ends = {end for _, end in cells}
-        if len(headings) != len(cells) or 3 * sum(end in ends for _, end in headings) < 2 * len(headings):
-            return
-        for heading, (start, end), own in zip(self.header.cells, headings, cells, strict=True):
-            if end in ends and (end <= own[0] or start >= own[1]):
-                raise FormatError(
-                    f"{name}, line {self.header.line}: the heading {heading!r} does not stand over column "
-                    f"{cells.index(own) + 1}, so headings and cells cannot be matched for certain; "
-                    "give each column one heading of one word"
-                )
-
     def is_total(self, row: Row) -> bool:
         """A label such as Total where the other rows have a number or a date."""
         return any(
@@ -186,18 +164,6 @@ class Layout:
             for index in self.value_columns
             if index < self.width
         )
-
-
-def _spans(line: str, cells: Sequence[str]) -> list[tuple[int, int]]:
-    """Where the cells stand in their line. A cell may have been put together from several words."""
-    spans, place = [], 0
-    for cell in cells:
-        start = None
-        for word in cell.split():
-            place = line.find(word, place)
-            start, place = place if start is None else start, place + len(word)
-        spans.append((place if start is None else start, place))
-    return spans
 
 
 def _with_units_joined(header: Row) -> Row:

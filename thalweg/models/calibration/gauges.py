@@ -15,7 +15,7 @@ from thalweg.models.calibration import advice, periods
 from thalweg.models.calibration.rows import MATCH_KEYS, Blend, Indices, Mask
 from thalweg.models.calibration.sides import Observed, Simulated
 from thalweg.models.reading import marks
-from thalweg.models.reading.readers import described, in_words
+from thalweg.models.reading.descriptions import described, in_words
 from thalweg.models.reading.record import Record
 from thalweg.models.running.run import Run
 from thalweg.models.settings.section import Section

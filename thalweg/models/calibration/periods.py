@@ -11,9 +11,9 @@ import numpy as np
 
 from thalweg.models.calibration.rows import Mask, Rows
 from thalweg.models.calibration.timeline import DAY, Timeline
-from thalweg.models.reading.readers import seconds
 from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
+from thalweg.tables.dates import seconds
 
 KEYS = ("start", "end", "warmup_days", "validation")
 

@@ -16,7 +16,8 @@ from thalweg.errors import FormatError, ModelError, StudyError
 from thalweg.fit import OneSeries
 from thalweg.models.calibration import timeline
 from thalweg.models.reading import columns, marks, netcdf
-from thalweg.models.reading.readers import Readers, described
+from thalweg.models.reading.descriptions import described
+from thalweg.models.reading.readers import Readers
 from thalweg.models.reading.record import Record
 from thalweg.models.running.run import Run, Setup
 from thalweg.models.settings.section import Section

@@ -17,11 +17,10 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from thalweg.errors import ModelError
-from thalweg.models.reading.readers import seconds
 from thalweg.models.reading.record import Record
 from thalweg.models.settings.section import Section
 from thalweg.scores import Vector
-from thalweg.tables.dates import CLOCK, CLOSING, DAYS
+from thalweg.tables.dates import CLOCK, CLOSING, DAYS, seconds
 from thalweg.tables.zones import localized, named_zone
 
 KEYS = ("stamps", "shift", "time_zone")

@@ -9,7 +9,9 @@ from typing import Any, Protocol
 
 from thalweg.errors import FormatError, ModelError, StudyError
 from thalweg.models.reading import instructions
-from thalweg.models.reading.readers import OBSERVATIONS, OutputFile, Readers, described, in_words
+from thalweg.models.reading.descriptions import described, in_words
+from thalweg.models.reading.files import OutputFile
+from thalweg.models.reading.readers import OBSERVATIONS, Readers
 from thalweg.models.running.run import Program, Run, Setup
 from thalweg.models.settings.formulas import Formula
 from thalweg.models.settings.section import Section

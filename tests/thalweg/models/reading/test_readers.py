@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tests.support.models import replay
 from thalweg.errors import FormatError, ModelError
-from thalweg.models.reading import readers
+from thalweg.models.reading import texts
 from thalweg.result import Result
 
 TABLE = "Results\ntime;node;flow\n0;a;1,5\n10;b;4\n20;a;2\n"
@@ -71,7 +71,7 @@ def test_a_failure_never_becomes_a_number(tmp_path, output, content, message):
 
 
 def test_a_pattern_that_backtracks_for_ever_is_cut_short(tmp_path, monkeypatch):
-    monkeypatch.setattr(readers, "_REGEX_SECONDS", 0.3)
+    monkeypatch.setattr(texts, "_REGEX_SECONDS", 0.3)
     with pytest.raises(ModelError, match=r"searching out .*timed out"):
         value(tmp_path, {"regex": "(1+)+x"}, "1" * 80)
 
@@ -106,7 +106,7 @@ def test_metrics_constraints_residuals_and_a_formula_over_them(tmp_path):
 @given(st.text("Q=1.5eD-+* \n", max_size=20), st.sampled_from([r"Q=(\S+)", r"\d*", r"Q(=)?", r"(-?[\d.]+)"]))
 def test_any_text_gives_finite_matches_or_our_error(text, pattern):
     with contextlib.suppress(FormatError):
-        assert all(map(math.isfinite, readers.matched_numbers(re.compile(pattern), text, "out")))
+        assert all(map(math.isfinite, texts.matched_numbers(re.compile(pattern), text, "out")))
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=40)
