@@ -250,7 +250,7 @@ class _BentPosterior:
         )
         rates = self._rates(offsets, bends)
         by_bends = np.einsum("ij,ij->j", by_sites @ self._local.T, rates) + bends / _BEND_SPREAD**2
-        penalty = 0.5 * bends @ bends / _BEND_SPREAD**2
+        penalty = float(0.5 * bends @ bends) / _BEND_SPREAD**2
         return misfit + penalty, np.concatenate([gradient, self._units * by_bends])
 
 
