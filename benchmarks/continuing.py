@@ -69,7 +69,7 @@ def main() -> None:
     arguments = parser.parse_args()
     os.environ[DATA_VARIABLE] = str(arguments.data)
     cells = {name: Cell(name, "continuing", MORE_RUNS) for name in CALIBRATIONS}
-    seeds = {name: arguments.seeds if name.startswith("hbv") else arguments.raven_seeds for name in cells}
+    seeds = {name: arguments.seeds if name.startswith("hbv/") else arguments.raven_seeds for name in cells}
     for seed in range(1, max(seeds.values()) + 1):
         for name, cell in cells.items():
             if seed <= seeds[name] and not cell.path(seed).exists():
