@@ -65,7 +65,12 @@ def value_link(vectors: Floats, values: Floats) -> Callable[[Floats], Floats] | 
     rising = np.sort(values)
     if np.abs(values[order] - rising).mean() > _LOOSEST_LINK * np.abs(rising - np.median(rising)).mean():
         return None
-    return lambda predicted: np.interp(predicted, squares[order], rising)
+    squares, middle = squares[order], len(order) // 2
+    # Below the best run it goes on as a straight line.
+    slope = (rising[middle] - rising[0]) / (squares[middle] - squares[0] or 1.0)
+    return lambda predicted: (
+        np.interp(predicted, squares, rising) + slope * np.minimum(predicted - squares[0], 0.0)
+    )
 
 
 def spread_out(points: Floats, most: int, least_gap: float) -> Ids:

@@ -12,13 +12,14 @@ from optim_core.surrogates.metric import MOST_ROTATED, Metric
 from optim_core.uncertainty.emulator import Emulator, Residuals, drawn_in, spread_out, value_link
 
 #: How far each parameter is moved, as a share of its range: the one that the runs bear best.
-MOVES = (0.05, 0.02, 0.01)
+MOVES = (0.05, 0.02)
 
 _TWIN_DISTANCE = 0.2  # of the move
 _MOST_CANDIDATES = 600
 # From a process's standard deviation to a margin. One of values alone is too sure of itself.
-_SERIES_FACTOR, _VALUES_FACTOR = 1.3, 3.0
-_LEAST_MARGIN, _MOST_MARGIN = 0.2, 0.6
+_SERIES_FACTOR, _VALUES_FACTOR = 2.0, 3.0
+_LEAST_MARGIN, _MOST_MARGIN = 0.25, 0.75
+_NEAR = 0.12  # of a range, as the root mean square: it takes one run this near for each parameter
 _MOST_PARAMETERS = 100
 
 #: Gives the values at some points, and their standard deviations.
@@ -38,6 +39,9 @@ def estimate_sharpness(
 ) -> Sharpness | None:
     """`best` is a row. Lower values are better, and NaN is a failure. None if the runs cannot tell."""
     if space.dimension > _MOST_PARAMETERS or not np.isfinite(values[best]):
+        return None
+    distances = np.sort(np.sqrt(np.square(points - points[best]).mean(axis=1))[np.isfinite(values)])
+    if distances[: space.dimension + 1].max() > _NEAR:
         return None
     found = []
     for move in MOVES:
