@@ -80,7 +80,7 @@ def _nearby(points: Floats, rows: Ids, best: int, move: float) -> Ids:
     distances = np.linalg.norm(points - points[best], axis=1)
     rows = np.append(best, rows[rows != best])
     rows = rows[spread_out(points[rows], _MOST_CANDIDATES, _TWIN_DISTANCE * move)]
-    return rows[np.argsort(distances[rows], kind="stable")][: min(8 * points.shape[1] + 20, 300)]
+    return rows[np.argsort(distances[rows], kind="stable")][: min(20 * points.shape[1], 300)]
 
 
 def moves(space: SearchSpace, best: Floats, move: float) -> Floats:

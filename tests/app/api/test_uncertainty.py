@@ -43,7 +43,11 @@ def test_importance_is_that_of_a_known_function_and_is_withheld_for_noise(sqlite
     totals = {each["name"]: each["total"] for each in found["parameters"]}
     assert totals == pytest.approx({"a": 0.9, "b": 0.1, "c": 0}, abs=0.02)
     assert [each["could_fix"] for each in found["parameters"]] == [False, False, True]
-    changes = [each["worsening"] for each in found["sharpness"]["parameters"]]
+    assert found["sharpness"] is None
+
+    near = 1 - 0.15 * np.random.default_rng(2).random((20, 3))
+    known.add(near, (3 * near[:, 0] + near[:, 1]).tolist())
+    changes = [each["worsening"] for each in known.view("importance")["sharpness"]["parameters"]]
     assert changes == pytest.approx([0.15, 0.05, 0], abs=0.02)
 
     noise = Session(sqlite_server, f"{session_name}-noise")
