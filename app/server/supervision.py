@@ -8,6 +8,7 @@ import signal
 import tempfile
 import threading
 from dataclasses import asdict
+from pathlib import Path
 from types import FrameType
 
 import uvicorn
@@ -32,6 +33,8 @@ def supervise(settings: Settings) -> None:
         uvicorn.run(
             f"{__name__}:{_child_application.__name__}",
             factory=True,
+            # A user's own app.py may come first on the search path, which the children inherit.
+            app_dir=str(Path(__file__).parents[2]),
             host=settings.host.strip("[]"),
             port=settings.port,
             workers=settings.processes,

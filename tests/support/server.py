@@ -57,7 +57,7 @@ class ServerProcess:
         command = [
             sys.executable,
             "-m",
-            "app.cli",
+            "thalweg",
             "serve",
             "--database",
             self.database,

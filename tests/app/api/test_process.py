@@ -108,7 +108,10 @@ def test_replicas_start_together_and_serve_one_session(start_server, database_ur
         assert poll.result()["id"] == 21
 
 
-def test_several_processes_share_a_port_and_metrics_and_end_with_their_parent(start_server, postgres_url):
+def test_several_processes_share_a_port_and_metrics_and_end_with_their_parent(
+    start_server, postgres_url, tmp_path
+):
+    (tmp_path / "app.py").write_text("raise SystemExit('a model of that name')")
     server = start_server(postgres_url, "--processes", 2)
     session = PlainSession.create(server, budget=20)
     session.http = httpx.Client(
