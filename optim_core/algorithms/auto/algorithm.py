@@ -57,6 +57,8 @@ _FIRST_SWEEPS = 6
 _REPEAT_SHARE = 0.06
 #: The design has n + 3 points, and one more for every two parameters up to this many.
 _EXTRA_DESIGN = 12
+#: With residuals, the design ends early if the first guess is the best of so many results.
+_ENOUGH_WITH_GUESS = 3
 #: The trials in the surface that screens `jump`, and the ridge that smooths it.
 _SURFACE_POINTS, _SMOOTHING = 600, 1e-5
 #: Once runs have failed, a random point is the safest of so many.
@@ -140,7 +142,9 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         if not trust or self.search.noisy or "least-squares" in self.options.without:
             state.race = None
         elif state.race is None and trust == least_squares.FULL_TRUST and leader.best is not None:
-            is_cut_short = not self.options.design_size and leader.results >= POINTS_PER_START
+            is_users = self.archive.origins[leader.best] == "initial"
+            enough = _ENOUGH_WITH_GUESS if is_users else POINTS_PER_START
+            is_cut_short = not self.options.design_size and leader.results >= enough
             if is_cut_short or not leader.is_designing(self.search):
                 state.race, state.descents.restart = Race.begin(self.search, leader.best), None
 

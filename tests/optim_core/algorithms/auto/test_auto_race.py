@@ -77,6 +77,16 @@ def test_spare_workers_get_descents_of_their_own():
     assert optimizer.diagnostics()["restarts"] == 2
 
 
+@pytest.mark.parametrize(("guess", "n_designed"), [(OPTIMUM[:10] + 0.02, 2), (1.0 - OPTIMUM[:10].round(), 7)])
+def test_a_good_first_guess_cuts_the_design_short(guess, n_designed):
+    parameters = [{"name": f"x{i}", "low": 0, "high": 1, "initial": x} for i, x in enumerate(guess.tolist())]
+    optimizer = Optimizer(parameters=parameters, budget=30, seed=1)
+    for _ in range(10):
+        errors = (trial := optimizer.ask()).x - OPTIMUM[:10]
+        optimizer.tell(trial.id, errors @ errors, residuals=errors)
+    assert [trial.origin for trial in optimizer.archive].count("design") == n_designed
+
+
 def test_it_goes_on_from_earlier_runs_with_no_design():
     imported = np.random.default_rng(2).random((30, 5))
     optimizer = search(linear(5), 5, 10, imported=imported)
