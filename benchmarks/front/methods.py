@@ -49,9 +49,7 @@ def ours(
     return np.array(table)
 
 
-def weightings(
-    problem: Problem, budget: int, seed: int, *, series: bool = False
-) -> Floats:
+def weightings(problem: Problem, budget: int, seed: int, *, series: bool = False) -> Floats:
     """`auto` for one objective on one weighting after another, each given all earlier runs.
 
     The objectives are scaled by the front so far. The weighted sum did better than the largest term.
