@@ -1,4 +1,5 @@
 import os
+import sys
 from pathlib import Path
 
 # Before NumPy loads: BLAS threads only fight each other in parallel tests.
@@ -6,6 +7,8 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
     os.environ.setdefault(variable, "1")
 # The tests start many processes, which should not each compile the sources again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+# Raven's package puts its executable beside Python, and the environment need not be active.
+os.environ["PATH"] += os.pathsep + str(Path(sys.executable).parent)
 
 import pytest  # noqa: E402
 
