@@ -18,7 +18,7 @@ from pathlib import Path
 from app.server import running_server
 
 MODEL = """\
-import math, time
+import math, sys, time
 
 def simulate(parameters, steps=0):
     started = time.time()
@@ -28,7 +28,7 @@ def simulate(parameters, steps=0):
     return {{"value": parameters["x"], "residuals": residuals}}
 
 if __name__ == "__main__":
-    print(simulate({{"x": 0.5}})["value"])
+    print(simulate({{"x": float(sys.argv[1])}})["value"])
 """
 COMMAND = [sys.executable, "-S", "model.py", "{x}"]
 MODEL_TABLES = {
@@ -59,7 +59,7 @@ def run_bare_command(folder: Path, count: int) -> float:
     log = folder.with_suffix(".log")
     log.unlink()
     for _ in range(count):
-        subprocess.run(COMMAND, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+        subprocess.run([*COMMAND[:-1], "0.5"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     return median_gap(read_runs(log))
 
 
