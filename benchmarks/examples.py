@@ -21,7 +21,10 @@ _INNER_LOOPS = {"calibration": ["run_days"], "reservoir": ["run_days"], "cascade
 
 @dataclass(frozen=True)
 class Study:
-    """Log-scaled parameters are searched by their logarithm, so that the peers get that scale too."""
+    """Log-scaled parameters are searched by their logarithm, so that the peers get that scale too.
+
+    It is that of the ratio to the middle of the range, or `auto` would bend a positive range again.
+    """
 
     module: ModuleType
     table: dict[str, Any]
@@ -29,7 +32,7 @@ class Study:
     @property
     def bounds(self) -> list[tuple[float, float]]:
         return [
-            (math.log(each["low"]), math.log(each["high"]))
+            (math.log(each["low"] / _middle(each)), math.log(each["high"] / _middle(each)))
             if each.get("log")
             else (each["low"], each["high"])
             for each in self.table["parameters"]
@@ -37,9 +40,13 @@ class Study:
 
     def named(self, x: Vector) -> dict[str, float]:
         return {
-            each["name"]: math.exp(value) if each.get("log") else value
+            each["name"]: _middle(each) * math.exp(value) if each.get("log") else value
             for each, value in zip(self.table["parameters"], x.tolist(), strict=True)
         }
+
+
+def _middle(parameter: dict[str, Any]) -> float:
+    return math.sqrt(parameter["low"] * parameter["high"])
 
 
 @cache

@@ -8,6 +8,7 @@ from pydantic import BaseModel, ConfigDict
 
 from optim_core.arrays import Floats, squared_distances
 from optim_core.search import Search
+from optim_core.surrogates.bends import straightened
 
 DESIGN = "design"
 DesignKind = Literal["latin-hypercube", "symmetric-latin-hypercube", "uniform"]
@@ -102,11 +103,15 @@ class InitialDesign(BaseModel):
     def all_issued(self, search: Search) -> bool:
         return search.archive.size >= self.ends_at
 
-    def submit_next(self, search: Search) -> int:
-        """The next point of the design or, past its end, one more for a worker who would be idle."""
+    def submit_next(self, search: Search, bends: Floats | None = None) -> int:
+        """The next point of the design or, past its end, one more for a worker who would be idle.
+
+        With `bends`, the points lie evenly on those scales.
+        """
         if self.issued < self.size:
             point = _design_points(self.kind, self.size, search.space.dimension, self.seed)[self.issued]
             self.issued += 1
+            point = point if bends is None else straightened(point, bends)
             if search.allows(point):
                 return search.submit(point, DESIGN)
-        return search.submit(search.random_point(), DESIGN)
+        return search.submit(search.random_point(bends), DESIGN)

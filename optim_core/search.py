@@ -9,6 +9,7 @@ from optim_core.arrays import Floats
 from optim_core.errors import SpaceExhausted
 from optim_core.region import LinearRegion
 from optim_core.space import SearchSpace
+from optim_core.surrogates.bends import straightened
 
 _SMALLEST_NUDGE = 1e-15
 _NUDGES = 60
@@ -67,10 +68,12 @@ class Search:
         """Where `submit` would put the point, repeats aside."""
         return self.space.to_points(self._allowed_numbers(point))
 
-    def random_point(self) -> Floats:
-        if self.region is None:
-            return self.rng.random(self.space.dimension)
-        return self.space.to_points(self.region.sample(self.rng))
+    def random_point(self, bends: Floats | None = None) -> Floats:
+        """With `bends`, even on those scales, unless linear constraints shape the region."""
+        if self.region is not None:
+            return self.space.to_points(self.region.sample(self.rng))
+        point = self.rng.random(self.space.dimension)
+        return point if bends is None else straightened(point, bends)
 
     def _allowed_numbers(self, point: Floats) -> Floats:
         numbers = self.space.to_numbers(point)

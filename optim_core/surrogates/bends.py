@@ -10,14 +10,14 @@ from optim_core.arrays import Floats
 _STRAIGHT = 1e-9  # added to a bend, so that the formulas never divide zero by zero
 
 
-def bent(points: Floats, bends: Floats) -> Floats:
+def bent(points: Floats, bends: Floats | float) -> Floats:
     """Past the ends of the range the scale goes on straight."""
     inside, bends = points.clip(0.0, 1.0), bends + _STRAIGHT
     rates = np.expm1(bends)
     return (np.log1p(rates * inside) + (points - inside) * rates / (1.0 + rates * inside)) / bends
 
 
-def straightened(points: Floats, bends: Floats) -> Floats:
+def straightened(points: Floats, bends: Floats | float) -> Floats:
     """The inverse of `bent`, within the range."""
     bends = bends + _STRAIGHT
     return np.expm1(bends * points) / np.expm1(bends)

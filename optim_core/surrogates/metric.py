@@ -84,18 +84,32 @@ class Metric(BaseModel):
         return matrix * (self.extent / max(_extent((points - points[0]) @ matrix), 1e-14))
 
     def tuned(
-        self, points: Floats, targets: Targets, *, rotate: bool, evaluations: int, bend: bool = False
+        self,
+        points: Floats,
+        targets: Targets,
+        *,
+        rotate: bool,
+        evaluations: int,
+        bend: bool = False,
+        usual_bends: Floats | float = 0.0,
     ) -> "Metric":
-        """A few steps from this metric toward the most probable one. `bend` needs points of the unit cube."""
+        """A few steps from this metric toward the most probable one.
+
+        `bend` needs points of the unit cube. The bends begin at `usual_bends`, and are pulled toward them.
+        """
         if bend and not self.bends:
-            straight = self.model_copy(update={"bends": [0.0] * len(self.scales)})
-            return straight.tuned(points, targets, rotate=rotate, evaluations=evaluations)
+            first = self.model_copy(update={"bends": (np.zeros(len(self.scales)) + usual_bends).tolist()})
+            return first.tuned(
+                points, targets, rotate=rotate, evaluations=evaluations, usual_bends=usual_bends
+            )
         if _extent(self._sites(points)) < 0.5 * self.extent:  # the points coincide
             return self
-        metric, misfit = self._descended(points, targets, rotate, evaluations)
+        metric, misfit = self._descended(points, targets, rotate, evaluations, usual_bends)
         # Once the nugget explains the gentle directions of a valley, no small step brings them back.
         if rotate and metric.log_nugget > _SUSPECT_NUGGET and len(points) >= 2 * len(self.scales):
-            rival, rival_misfit = metric._rounder(points)._descended(points, targets, rotate, evaluations)
+            rival, rival_misfit = metric._rounder(points)._descended(
+                points, targets, rotate, evaluations, usual_bends
+            )
             if rival_misfit < misfit:
                 return rival
         return metric
@@ -105,7 +119,7 @@ class Metric(BaseModel):
         return (bent - bent[0]) @ self.transform(points)
 
     def _descended(
-        self, points: Floats, targets: Targets, rotate: bool, evaluations: int
+        self, points: Floats, targets: Targets, rotate: bool, evaluations: int, usual_bends: Floats | float
     ) -> tuple["Metric", float]:
         transform, sites = self.transform(points), self._sites(points)
         posterior = _Posterior(sites, targets, transform, self.log_nugget, rotate)
@@ -114,7 +128,7 @@ class Metric(BaseModel):
             change, log_nugget = posterior.unpack(step)
             return self._of(transform @ change, _extent(sites @ change), log_nugget, rotate, []), misfit
         local = self.slopes(points[0])[:, None] * transform
-        bent = _BentPosterior(posterior, points, np.array(self.bends), local)
+        bent = _BentPosterior(posterior, points, np.array(self.bends), usual_bends, local)
         step, misfit = descend(bent.misfit, bent.size, evaluations)
         bends, (change, log_nugget) = bent.bends(step), posterior.unpack(step[: posterior.size])
         extent = _extent(bending.offsets(points, bends) @ local @ change)
@@ -227,7 +241,10 @@ class _Posterior:
 class _BentPosterior:
     """A step has a change of each bend at its end. That leaves the metric as it is at the first point."""
 
-    def __init__(self, posterior: _Posterior, points: Floats, bends: Floats, local: Floats) -> None:
+    def __init__(
+        self, posterior: _Posterior, points: Floats, bends: Floats, usual: Floats | float, local: Floats
+    ) -> None:
+        self._usual = usual
         self._posterior, self._points, self._bends, self._local = posterior, points, bends, local
         self.size = posterior.size + len(bends)
         # Across a narrow valley a slight bend moves the sites a long way, so its unit is smaller there.
@@ -249,8 +266,9 @@ class _BentPosterior:
             step[: self._posterior.size], offsets @ self._local
         )
         rates = self._rates(offsets, bends)
-        by_bends = np.einsum("ij,ij->j", by_sites @ self._local.T, rates) + bends / _BEND_SPREAD**2
-        penalty = float(0.5 * bends @ bends) / _BEND_SPREAD**2
+        surprises = (bends - self._usual) / _BEND_SPREAD
+        by_bends = np.einsum("ij,ij->j", by_sites @ self._local.T, rates) + surprises / _BEND_SPREAD
+        penalty = float(0.5 * surprises @ surprises)
         return misfit + penalty, np.concatenate([gradient, self._units * by_bends])
 
 

@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from optim_core.algorithms.auto import jump, least_squares, local, profile, sweep, switch, trend
+from optim_core.algorithms.auto import jump, least_squares, local, profile, starts, sweep, switch, trend
 from optim_core.algorithms.auto.descents import Descent, Descents
+from optim_core.algorithms.auto.lane import Lane
 from optim_core.algorithms.auto.limits import Limits, next_wariness
 from optim_core.algorithms.auto.options import AutoOptions
-from optim_core.algorithms.auto.race import POINTS_PER_START, Lane, Race
+from optim_core.algorithms.auto.race import POINTS_PER_START, Race
 from optim_core.algorithms.auto.rewards import Rewards
+from optim_core.algorithms.auto.scales import usual_bends
 from optim_core.algorithms.auto.situation import Situation
 from optim_core.algorithms.base import Algorithm, Diagnostics, State
 from optim_core.arrays import Floats
 from optim_core.designs import DESIGN, InitialDesign
 from optim_core.search import Search
-from optim_core.surrogates.bends import straightened
 from optim_core.surrogates.encoding import Encoding
 from optim_core.surrogates.rbf import ArchiveRBF
 
@@ -78,13 +79,14 @@ class AutoState(State):
 class Auto(Algorithm[AutoOptions, AutoState]):
     options_model = AutoOptions
     state_model = AutoState
-    state_version = 3
+    state_version = 4
     summary = "The default: the fewest runs on most problems. It models constraints, failures and residuals."
     uses_residuals = True
 
     def __init__(self, options: AutoOptions, search: Search, state: AutoState | None = None) -> None:
         super().__init__(options, search, state)
         self._encoding = Encoding(search.space)
+        self._usual_bends = usual_bends(search.space) * ("bends" not in options.without)
         self._surface = ArchiveRBF(self.archive, _SURFACE_POINTS, _SMOOTHING)
 
     def initial_state(self) -> AutoState:
@@ -132,7 +134,7 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         if descents.current.is_designing(self.search):
             if descents.restart and self.archive.n_failed:
                 return self.search.submit(self._safe_random_point(), DESIGN)
-            return descents.current.design.submit_next(self.search)
+            return descents.current.design.submit_next(self.search, self._usual_bends)
         if self.search.noisy:
             self.state.estimated_best = local.estimated_best(self._situation(descents.leader))
         return self._submit_drawn_proposal(self._shares(trust), descents.current)
@@ -150,11 +152,16 @@ class Auto(Algorithm[AutoOptions, AutoState]):
 
     def _propose_in_race(self, race: Race, trust: float) -> int:
         lane = race.next_lane(self.search, may_start="restarts" not in self.options.without)
+        if isinstance(lane, Lane):
+            trial = self._submit_probe(lane) or self._submit_drawn_proposal(self._shares(trust, lane), lane)
+            lane.pending.append(trial)
+            return trial
+        anywhere = self._safe_random_point(race.bends(self.archive))
         if lane is None:
-            return self.search.submit(self._safe_random_point(race.bends(self.archive)), DESIGN)
-        trial = self._submit_probe(lane) or self._submit_drawn_proposal(self._shares(trust, lane), lane)
-        lane.pending.append(trial)
-        return trial
+            return self.search.submit(anywhere, DESIGN)
+        point = starts.propose(self._situation(race.leader(self.archive)), lane, anywhere)
+        race.tries.append(self.search.submit(point, DESIGN))
+        return race.tries[-1]
 
     def _submit_probe(self, lane: Lane) -> int | None:
         while lane.unprobed:
@@ -212,6 +219,8 @@ class Auto(Algorithm[AutoOptions, AutoState]):
         if (restart := state.descents.restart) and descent is restart:
             trials = trials[trials > restart.after]
             trials = trials[[self._is_of_restart(trial) for trial in trials.tolist()]]
+        elif isinstance(descent, Lane) and descent.own and (descent.unprobed or centre != self.archive.best):
+            trials = np.union1d(descent.own, centre)
         return Situation(
             self.search,
             self._encoding,
@@ -222,15 +231,16 @@ class Auto(Algorithm[AutoOptions, AutoState]):
             may_rotate="rotation" not in self.options.without,
             wariness=state.wariness,
             may_bend="bends" not in self.options.without,
+            usual_bends=self._usual_bends,
         )
 
     def _safe_random_point(self, bends: Floats | None = None) -> Floats:
-        """With `bends`, even on those scales: it is likelier where the model changes faster."""
-        points = np.array(
-            [self.search.random_point() for _ in range(_SAFE_TRIES if self.archive.n_failed else 1)]
+        """Even on the bent scales, or else the usual ones: it is likelier where the model changes faster."""
+        bends, count = (
+            self._usual_bends if bends is None else bends,
+            _SAFE_TRIES if self.archive.n_failed else 1,
         )
-        if bends is not None:
-            points = straightened(points, bends)
+        points = np.array([self.search.random_point(bends) for _ in range(count)])
         if not self.archive.n_failed:
             return points[0]
         risks = Limits(self._situation(self.state.descents.leader), constraints=False).excess(points)

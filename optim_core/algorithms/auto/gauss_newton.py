@@ -24,7 +24,7 @@ def least_point(region: TrustRegion, model: Model, unit: float) -> Floats:
     """For floats alone, and heedless of limits. The region's acquisition is a norm divided by `unit`."""
     centre, acquisition = region.situation.point, region.acquisition
     inverse, gram = np.linalg.inv(region.transform), region.transform @ region.transform.T
-    below, above = longest_moves(centre)
+    below, above = longest_moves(centre, region.situation.usual_bends)
     point, least = centre, np.inf
     for iteration in range(_ITERATIONS):
         residuals, jacobian = model.predict_with_gradient(point)

@@ -32,7 +32,7 @@ _RADIUS_RANK = 0.3
 #: other runs are in progress, spreads the points out more.
 _OPTIMISMS = (0.0, 0.1, 0.5)
 _PARALLEL_OPTIMISMS = (0.3, 1.0, 2.0)
-#: How far a probe moves its parameter, as a share of the range.
+#: How far a probe moves its parameter, as a share of its scale.
 _PROBE = 0.18
 #: The latest trials on which the value and the sum of squares are compared.
 COMPARED = 30
@@ -113,7 +113,11 @@ def fitted(
 
 
 def propose(situation: Situation) -> Floats | None:
-    optimisms = _PARALLEL_OPTIMISMS if situation.archive.pending else _OPTIMISMS
+    archive = situation.archive
+    # While each step gains the model is good enough, so none is spent on improving it.
+    if not archive.pending and situation.centre == archive.size:
+        return _step(situation, 0.0, rotate=True)
+    optimisms = _PARALLEL_OPTIMISMS if archive.pending else _OPTIMISMS
     return _step(situation, float(situation.search.rng.choice(optimisms)), rotate=True)
 
 
@@ -124,7 +128,7 @@ def probe(situation: Situation, place: int) -> Floats | None:
     """
     step = _step(situation, 0.0, rotate=False)
     moves = _PROBE * situation.search.rng.permutation([-1.0, 1.0])
-    moves = moves[np.abs(situation.point[place] + moves - 0.5) < 0.48]
+    moves = moves[np.abs(situation.to_scales(situation.point)[place] + moves - 0.5) < 0.48]
     candidates = np.tile(situation.point if step is None else step, (len(moves), 1))
     candidates[:, place] = moved(situation, np.full(len(moves), place), moves)[:, place]
     return first_sound(situation, candidates)

@@ -10,9 +10,10 @@ _NEIGHBOURS = 40
 
 
 def moved(situation: Situation, places: Ids, steps: Floats) -> Floats:
-    """A copy of the centre for each place, moved there by its step. A discrete value always changes."""
+    """A copy of the centre for each place, moved by its step along that scale. A discrete value changes."""
     space, rng = situation.search.space, situation.search.rng
-    start, levels = situation.point[places], space.levels[places]
+    on_scales = situation.to_scales(situation.point)
+    start, levels = on_scales[places], space.levels[places]
     if space.has_discrete:
         is_discrete = space.is_discrete[places]
         steps = np.where(is_discrete, np.copysign(np.maximum(np.abs(steps), 1.0 / levels), steps), steps)
@@ -22,10 +23,10 @@ def moved(situation: Situation, places: Ids, steps: Floats) -> Floats:
         others = (start + rng.integers(1, counts.astype(int)) / counts) % 1.0
         steps = np.where(is_unordered, others - start, steps)
     # From a bound, the only way is inward.
-    steps = np.where(start == 0.0, np.abs(steps), np.where(start == 1.0, -np.abs(steps), steps))
-    points = np.tile(situation.point, (len(places), 1))
-    points[np.arange(len(places)), places] += steps
-    return space.snap(points)
+    held = situation.point[places]
+    steps = np.where(held == 0.0, np.abs(steps), np.where(held == 1.0, -np.abs(steps), steps))
+    is_moved = np.arange(len(on_scales)) == places[:, None]
+    return space.snap(np.where(is_moved, situation.from_scales(on_scales + steps[:, None]), situation.point))
 
 
 def discrete_neighbours(situation: Situation) -> Floats:

@@ -9,13 +9,14 @@ from optim_core import noise
 from optim_core.archive import Archive
 from optim_core.arrays import Floats, Ids
 from optim_core.search import Search
+from optim_core.surrogates.bends import bent, straightened
 from optim_core.surrogates.encoding import Encoding
 from optim_core.surrogates.kriging import Process, Targets, near_and_far
 from optim_core.surrogates.metric import MOST_ROTATED, Metric
 from optim_core.surrogates.rbf import ArchiveRBF
 
 #: Trials that a model is fitted to: so many for each input, up to a limit, as the cost grows with their cube.
-_POINTS_PER_INPUT, _MOST_POINTS = 9, 260
+_POINTS_PER_INPUT, MOST_POINTS = 9, 260
 #: Pending and failed trials that a model counts as explored.
 _MOST_UNOBSERVED = 80
 #: Evaluations of the likelihood in one tuning of a metric.
@@ -79,6 +80,8 @@ class Situation:
     #: From 0 to 1: how far to keep from where runs have failed.
     wariness: float = 0.5
     may_bend: bool = True
+    #: Of each parameter's scale. Models begin with them, and moves are measured on them.
+    usual_bends: Floats | float = 0.0
 
     @property
     def archive(self) -> Archive:
@@ -92,7 +95,13 @@ class Situation:
     def model_size(self) -> int:
         inputs = self.encoding.size
         wanted = (_POINTS_PER_INPUT * inputs + 20) * (2 if self.search.noisy else 1)
-        return min(wanted, max(_MOST_POINTS, min(2 * inputs, 400)))
+        return min(wanted, max(MOST_POINTS, min(2 * inputs, 400)))
+
+    def to_scales(self, points: Floats) -> Floats:
+        return bent(points, self.usual_bends)
+
+    def from_scales(self, places: Floats) -> Floats:
+        return straightened(places.clip(0.0, 1.0), self.usual_bends)
 
     def nearest(self, name: str, trials: Ids, count: int, spread: int = 0) -> Ids:
         """The trials nearest the centre in a model's metric, then `spread` more from all the way out."""
@@ -118,14 +127,14 @@ class Situation:
         """
         inputs = self.encoding.inputs(self.archive.points[trials])
         metric = self._metric(name, inputs, targets, rotate, bend)
-        transform, bent = shortening * metric.transform(inputs), metric.bent(inputs)
+        transform, sites = shortening * metric.transform(inputs), metric.bent(inputs)
         local = metric.slopes(inputs[0])[:, None] * transform
-        distances = np.sort(np.linalg.norm((bent - bent[0]) @ transform, axis=1))
+        distances = np.sort(np.linalg.norm((sites - sites[0]) @ transform, axis=1))
         unobserved = None
         if avoid is not None and len(avoid):
             points = self.archive.points[self.nearest(name, avoid, _MOST_UNOBSERVED)]
             unobserved = metric.bent(self.encoding.inputs(points))
-        process = Process(bent, targets, transform, metric.nugget, unobserved)
+        process = Process(sites, targets, transform, metric.nugget, unobserved)
         return Model(process, self.encoding, metric, local, distances)
 
     def _metric(self, name: str, inputs: Floats, targets: Targets, rotate: bool, bend: bool) -> Metric:
@@ -138,12 +147,15 @@ class Situation:
                 memory.metrics[name] = Metric.isotropic(
                     size, noise.LOG_NUGGET if self.search.noisy else _LOG_NUGGET
                 )
+            usual_bends = np.zeros(size)
+            usual_bends[: len(self.point)] = self.usual_bends
             memory.metrics[name] = memory.metrics[name].tuned(
                 inputs,
                 targets,
                 rotate=rotate and self.may_rotate and 1 < size <= MOST_ROTATED,
                 evaluations=_TUNING_EVALUATIONS * (2 if is_new else 1),
                 bend=bend and self.may_bend,
+                usual_bends=usual_bends,
             )
             memory.tuned_at[name] = now
         return memory.metrics[name]

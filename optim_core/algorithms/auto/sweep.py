@@ -22,27 +22,29 @@ def propose(situation: Situation) -> Floats | None:
     position = _easiest_position(*_line(situation, place), search.rng.uniform(0.85, 1.15))
     if position is None:
         return None
-    return first_sound(situation, moved(situation, np.array([place]), position - situation.point[[place]]))
+    step = position - situation.to_scales(situation.point)[[place]]
+    return first_sound(situation, moved(situation, np.array([place]), step))
 
 
 def _line(situation: Situation, place: int) -> tuple[Floats, Floats]:
-    """Positions of one parameter in rising order, and how much worse than the present one each seemed."""
+    """Positions on one parameter's scale, rising, and how much worse than the present one each seemed."""
     archive = situation.archive
     trials, parents = np.array(situation.memory.moves, dtype=np.intp).reshape(-1, 2).T
     is_along = np.abs(archive.points[trials] - archive.points[parents]).argmax(axis=1) == place
-    positions, losses = [situation.point[place]], [0.0]
+    visited, losses = [situation.centre], [0.0]
     gained_since = 0.0
     for trial, parent in zip(trials[is_along][::-1].tolist(), parents[is_along][::-1].tolist(), strict=True):
         change = 1e-3 * archive.values.item(trial) - 1e-3 * archive.values.item(parent)  # sums stay finite
         if archive.better(trial, parent):
             gained_since += abs(change)
-            positions.append(archive.points[parent, place])
+            visited.append(parent)
             losses.append(gained_since)
         else:
-            positions.append(archive.points[trial, place])
+            visited.append(trial)
             losses.append(gained_since + change if archive.feasible(trial) and change >= 0 else np.inf)
+    positions = situation.to_scales(archive.points[visited])[:, place]
     order = np.argsort(positions, kind="stable")
-    return np.array(positions)[order], np.array(losses)[order]
+    return positions[order], np.array(losses)[order]
 
 
 def _easiest_position(positions: Floats, losses: Floats, jitter: float) -> float | None:

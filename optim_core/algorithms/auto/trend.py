@@ -20,12 +20,13 @@ def propose(situation: Situation) -> Floats | None:
     trials = trials[:: 1 + len(trials) // _MOST_POINTS]
     trials = _thinned(archive.points, trials, 10 ** rng.uniform(-1.8, -0.5))
     trials = trials[: max(2 * dimension + 2, int(len(trials) * rng.uniform(0.3, 1.0)))]
-    points = archive.points[trials]
+    points = situation.to_scales(archive.points[trials])
     middle, spread = points.mean(axis=0), points.std(axis=0).max()
     if spread < 1e-12:
         return None
     bottom = _bottom((points - middle) / spread, archive.merits(trials), 10 ** rng.uniform(-2.0, 2.0))
-    point = np.where(situation.encoding.is_unordered, situation.point, middle + spread * bottom)
+    point = situation.from_scales(middle + spread * bottom)
+    point = np.where(situation.encoding.is_unordered, situation.point, point)
     # Until new results come in, every fit has much the same bottom.
     if archive.distances_to_pending(point[None]) < _SEPARATION * np.linalg.norm(point - situation.point):
         return None

@@ -13,6 +13,7 @@ from optim_core.algorithms.auto.limits import Limits
 from optim_core.algorithms.auto.moves import discrete_neighbours
 from optim_core.algorithms.auto.situation import Model, Situation
 from optim_core.arrays import Floats, Ids
+from optim_core.surrogates.bends import bent, straightened
 
 #: Factors on the radius, one of which is drawn for each step.
 _RADII = (0.5, 1.2, 2.5)
@@ -47,10 +48,14 @@ def typical_change(values: Floats, dimension: int) -> float:
     return float(np.median(np.abs(values[: 2 * dimension + 1] - values[0])) or np.ptp(values) or 1.0)
 
 
-def longest_moves(point: Floats) -> Floats:
+def longest_moves(point: Floats, bends: Floats | float) -> Floats:
     """How far one step may lower each coordinate, and in a second row how far it may raise it."""
-    room = np.array([point, 1.0 - point])
-    return np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, _NEAR_BOUND)), _LONGEST_MOVE)
+    place = bent(point, bends)
+    room = np.array([place, 1.0 - place])
+    moves = np.minimum(np.maximum(_TO_BOUND * room, np.minimum(room, _NEAR_BOUND)), _LONGEST_MOVE)
+    ends = straightened(place + moves * [[-1.0], [1.0]], bends)
+    # Rounding must not keep a step off a bound.
+    return np.abs(np.where(moves < room, ends, [[0.0], [1.0]]) - point)
 
 
 @dataclass(frozen=True)
@@ -170,7 +175,7 @@ class _Program:
         self._price = np.append(np.zeros(len(directions)), _PENALTY if region.limits else 0.0)
         # Only the faces of the box that the region reaches.
         rates = np.linalg.norm(directions, axis=0)
-        below, above = longest_moves(origin)
+        below, above = longest_moves(origin, region.situation.usual_bends)
         low, high = below < self._radius * rates, above < self._radius * rates
         normals = self._directions.T / np.maximum(rates, 1e-300)[:, None]
         self._faces = np.vstack([normals[low], -normals[high], np.eye(len(self._price))[-1]])

@@ -55,12 +55,16 @@ def test_jump_finds_a_basin_nearby():
 
 
 def test_wide_steps_are_longer_than_local_ones_and_gain_too():
-    trials = minimize(lambda x: np.abs(x - OPTIMUM[:6]).sum(), [(0, 1)] * 6, budget=100, seed=1).archive
-    best, lengths, gainers = trials[0], defaultdict(list), set()
-    for trial in trials[1:]:
-        lengths[trial.origin].append(np.abs(trial.x - best.x).sum() / best.value)
-        if trial.value < best.value:
-            best, gainers = trial, gainers | {trial.origin}
+    lengths, gainers = defaultdict(list), set()
+    for seed in range(4):
+        trials = minimize(
+            lambda x: np.abs(x - OPTIMUM[:6]).sum(), [(0, 1)] * 6, budget=100, seed=seed
+        ).archive
+        best = trials[0]
+        for trial in trials[1:]:
+            lengths[trial.origin].append(np.abs(trial.x - best.x).sum() / best.value)
+            if trial.value < best.value:
+                best, gainers = trial, gainers | {trial.origin}
     assert "wide" in gainers
     assert np.median(lengths["wide"]) > 1.3 * np.median(lengths["local"])
 

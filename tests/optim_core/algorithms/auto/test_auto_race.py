@@ -25,6 +25,12 @@ def two_basins(x):
     return min(poor, deep, key=np.linalg.norm)
 
 
+def switched_off(x):
+    """A process that would explain the last error runs only if three parameters are all low."""
+    share = np.prod(np.maximum(1.0 - x[3:] / 0.15, 0.0))
+    return np.array([*(x[:3] - OPTIMUM[:3]), 0.5 * (1.0 - share), 0.1])
+
+
 def search(residuals, dimension, budget, *, seed=1, without=(), imported=(), batch=1, reload=False):
     algorithm = {"name": "auto", "without": without}
     optimizer = Optimizer([(0, 1)] * dimension, budget=budget, seed=seed, algorithm=algorithm)
@@ -62,6 +68,24 @@ def test_it_leaves_a_basin_that_has_only_a_trifle_left_to_give(seed):
     assert search(two_basins, 3, 80, seed=seed, imported=start).best.value == pytest.approx(0.09, abs=1e-3)
     alone = ["restarts", "sweep", "jump", "profile", "wide"]
     assert search(two_basins, 3, 80, seed=seed, imported=start, without=alone).best.value > 0.4
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("residuals", [switched_off, lambda x: switched_off(1.0 - x)], ids=["low", "high"])
+def test_it_finds_a_process_that_runs_only_at_one_end_of_its_ranges(residuals, seed):
+    assert search(residuals, 6, 170, seed=seed).best.value == pytest.approx(0.01, abs=0.005)
+
+
+def test_starts_at_which_the_model_fails_do_not_hold_it_up():
+    optimizer = Optimizer([(0, 1)] * 6, budget=120, seed=1)
+    while trial := optimizer.ask():
+        errors = switched_off(trial.x)
+        outcome = (
+            {"value": None} if trial.x[3:].min() < 0.06 else {"value": errors @ errors, "residuals": errors}
+        )
+        optimizer.tell(trial.id, **outcome)
+    assert optimizer.diagnostics()["restarts"] >= 2
+    assert sum(trial.value is None for trial in optimizer.archive) < 30
 
 
 def test_later_starts_favour_the_end_of_a_range_where_the_model_changes_fast():
@@ -108,6 +132,18 @@ def test_a_search_stored_before_there_were_races_joins_one():
     optimizer = Optimizer.from_json(json.dumps(saved))
     optimizer.budget = 20
     assert optimizer.ask().origin == "least-squares"
+
+
+def test_a_race_stored_before_it_had_turns_goes_on():
+    saved = json.loads(search(two_basins, 3, 14).to_json())
+    saved["state"]["algorithm_version"] = 3
+    race = saved["state"]["machine"]["race"]
+    del race["turn"], race["tries"], race["lanes"][0]["own"]
+    optimizer = Optimizer.from_json(json.dumps(saved))
+    optimizer.budget = 80
+    while trial := optimizer.ask():
+        optimizer.tell(trial.id, np.square(two_basins(trial.x)).sum(), residuals=two_basins(trial.x))
+    assert optimizer.diagnostics()["restarts"] > 0
 
 
 def test_it_keeps_to_constraints_and_away_from_failures():
