@@ -82,7 +82,7 @@ def headline_rows() -> list[list[str]]:
 
 
 RESIDUALS = Part(
-    dict.fromkeys(_ALONE + _DDS, 10) | dict.fromkeys(_TOGETHER, 5) | dict.fromkeys(_LONG, 1),
+    dict.fromkeys(_ALONE + _DDS + _TOGETHER, 10) | dict.fromkeys(_LONG, 1),
     _residuals_report,
 )
 GROUNDWATER = Part(

@@ -17,7 +17,7 @@ _ON_FUNCTIONS = {"auto": 5, "cobyqa": 3, "lq-cma-es": 3, "spotpy-dds": 3, "pysot
 _SEEDS = {
     "shifted": _ON_FUNCTIONS,
     "bbob": _ON_FUNCTIONS,
-    "calibration": {"auto": 5, "pybads": 5, "cobyqa": 3, "spotpy-dds": 3},
+    "calibration": {"auto": 10, "pybads": 10, "cobyqa": 3, "spotpy-dds": 3},
 }
 _PEERS = list(dict.fromkeys(name for seeds in _SEEDS.values() for name in seeds if name != "auto"))
 _EARLY_RUNS = (50, 100)
